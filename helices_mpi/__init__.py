@@ -1,0 +1,1 @@
+"""Electronic structure of helical and cyclic nanostructures, in helical waves, on MPI."""

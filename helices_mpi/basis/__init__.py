@@ -1,0 +1,1 @@
+"""Bessel functions, quadrature, the grid, helical waves and their transforms. Private."""

@@ -1,0 +1,1 @@
+"""The drivers that take settings to a result. Private."""

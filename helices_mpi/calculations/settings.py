@@ -1,0 +1,65 @@
+"""What to compute: an input after reading, in hartree and bohr."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from helices_mpi.potentials.spherical import SphericalPotential
+from helices_mpi.structure.atoms import Structure
+
+
+@dataclass(frozen=True)
+class BasisSettings:
+    """The `[basis]` section. At least one of `cutoff` and `limits` is given."""
+
+    radius: float
+    cutoff: float | None = None
+    inner_radius: float = 0.0
+    limits: tuple[int, int, int] | None = None
+    bessel_order: str = "exact"
+    oversampling: tuple[float, float, float] | None = None
+    """(a, b, c) gives the paper's grid: 2aM + 1 by 2bN + 1 angles and cK Gauss-Jacobi radii."""
+    refinement: float = 1.0
+    """A factor of at least 1 on the density of the automatic grid, in each direction."""
+
+
+@dataclass(frozen=True)
+class SamplingSettings:
+    """The `[sampling]` section: a Monkhorst-Pack count or a list of η, and a list of ν or None for all."""
+
+    eta: int | tuple[float, ...]
+    nu: tuple[int, ...] | None = None
+    edges: bool = True
+    """Whether to search between the samples for the true band edges."""
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    """The `[solver]` section. Without `bands`, the run takes enough."""
+
+    method: str = "auto"
+    bands: int | None = None
+    tolerance: float = 1e-5
+    max_iterations: int = 2000
+    smallest_cell: bool = True
+    """Whether to look for more symmetry than the input states, and work in that cell."""
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """One calculation. It holds closures, so each rank builds its own."""
+
+    structure: Structure
+    potentials: Mapping[str, SphericalPotential]
+    basis: BasisSettings
+    sampling: SamplingSettings
+    solver: SolverSettings = SolverSettings()
+    temperature: float = 315.775
+    source: str = "input"
+    """The name of the input, for messages."""
+    resolved: Mapping[str, Any] = field(default_factory=dict)
+    """The input as a TOML document in bohr, with overrides applied, atoms listed and defaults filled in."""
+    notes: tuple[str, ...] = ()
+    """What the reader chose or found: each default, a builder's result, a file's symmetry."""
+    warnings: tuple[str, ...] = ()
+    """What is legal but probably wrong."""

@@ -1,0 +1,1 @@
+"""The helices command. Private."""

@@ -1,0 +1,1 @@
+"""The terms of the Hamiltonian, one to a file. Private."""

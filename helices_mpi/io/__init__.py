@@ -1,0 +1,1 @@
+"""Input files, result files, exports, plots and the log. Private."""

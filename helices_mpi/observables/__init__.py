@@ -1,0 +1,1 @@
+"""Occupations, density, band edges and forces. Private."""

@@ -1,0 +1,1 @@
+"""Pools, ownership, transposes and reductions: the only importer of mpi4py. Private."""

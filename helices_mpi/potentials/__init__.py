@@ -1,0 +1,1 @@
+"""Spherical potentials: formulas, tables and norm-conserving pseudopotentials. Private."""

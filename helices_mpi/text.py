@@ -1,7 +1,10 @@
 """The one place that opens and decodes users' files."""
 
 import codecs
+import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from helices_mpi.errors import InputError
@@ -17,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+# Fortran drops the letter before an exponent of three digits.
+_NUMBER = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdD]([-+]?[0-9]+)|([-+][0-9]{3}))?")
 
 
 def read_text(path: str | Path) -> str:
@@ -53,6 +58,23 @@ def decode(data: bytes, name: str) -> str:
     if not text.strip():
         raise InputError(f"{name}: the file is empty. Save or copy it again.")
     return text
+
+
+def parse_number(word: str) -> float | None:
+    """A finite number in C's or Fortran's spelling, or None for any other word."""
+    if not (parts := _NUMBER.fullmatch(word.replace("\u2212", "-"))):
+        return None
+    value = float(f"{parts[1]}e{parts[2] or parts[3] or 0}")
+    return value if math.isfinite(value) else None
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Puts a file's name, or a key, in front of any InputError from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def _characters(data: bytes, name: str) -> str:

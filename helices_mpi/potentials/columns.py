@@ -1,0 +1,67 @@
+"""Two columns of numbers in a text file, as programs and spreadsheets write them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from helices_mpi.errors import InputError
+from helices_mpi.text import parse_number
+
+_COMMENT = re.compile(r"[#%!]|//")
+_SEPARATORS = re.compile(r"\s*[,;]\s*|\s+")
+_DECIMAL_COMMAS = re.compile(r"[^,;.\s]+(,[^,;.\s]+)?(\s*;\s*|\s+)[^,;.\s]+(,[^,;.\s]+)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """`rows` is (rows, 2), `lines` is each row's line in the file, and `title` is all that precedes the first."""
+
+    rows: np.ndarray
+    lines: list[int]
+    title: str
+
+
+def two_columns(text: str) -> Columns:
+    """The rows of a table. After the title, each line is a row, a comment or blank: nothing else is passed over."""
+    lines = text.split("\n")
+    filled = [(i, fields) for i, line in enumerate(lines, 1) if (fields := _fields(line))]
+    start = next((i for i, (_, fields) in enumerate(filled) if _is_meant_as_row(fields)), None)
+    if start is None:
+        raise InputError("no rows of numbers. Give two columns: r in bohr and v in hartree.")
+    body = filled[start:]
+    rows = np.array([_row(fields, i, lines[i - 1]) for i, fields in body])
+    if body[-1][0] == len(lines) and _stops_in_a_number([fields[1] for _, fields in body[-6:]], rows[-2:, 1]):
+        cure = "Copy it again or, if it is whole, end its last line with a line break."
+        raise InputError(f"line {len(lines)}: the file seems cut short in the middle of a number. {cure}")
+    return Columns(rows, [i for i, _ in body], "\n".join(lines[: body[0][0] - 1]))
+
+
+def _fields(line: str) -> list[str]:
+    line = _COMMENT.split(line, maxsplit=1)[0].replace('"', "").strip().strip(",; \t")
+    if "," in line and _DECIMAL_COMMAS.fullmatch(line):
+        line = line.replace(",", ".")
+    return _SEPARATORS.split(line) if line else []
+
+
+def _is_meant_as_row(fields: list[str]) -> bool:
+    """A title may start with a year, or be a count of the rows; a damaged first row is not a title."""
+    joined = " ".join(fields)
+    if len(fields) == 2 and parse_number(fields[0]) == 0:
+        return True
+    is_count_or_date = re.fullmatch(r"[1-9]\d*|\d+[-/.]\d+[-/.]\d+( [\d:]+)?", joined)
+    return bool(re.match(r"[-+.]*\d", joined)) and not (is_count_or_date or re.search("[A-Za-z]{4}", joined))
+
+
+def _row(fields: list[str], number: int, line: str) -> list[float]:
+    values = [value for field in fields if (value := parse_number(field)) is not None]
+    if not len(fields) == len(values) == 2:
+        cure = "Repair the row, or copy the file again if it is cut short; a comment starts with #."
+        raise InputError(f"line {number} is not two finite numbers, r and v: `{line.strip()[:60]}`. {cure}")
+    return values
+
+
+def _stops_in_a_number(last_fields: list[str], last_values: np.ndarray) -> bool:
+    """Whether the last number has fewer digits than those before it, at a place where v still matters."""
+    *before, last = [len(field.lstrip("+-")) for field in last_fields]
+    return last < min(before, default=0) and bool(np.abs(last_values).max() > 1e-5)

@@ -10,10 +10,12 @@ from typing import Any
 from helices_mpi.calculations.settings import BasisSettings, SamplingSettings, Settings, SolverSettings
 from helices_mpi.io.input_overrides import overridden
 from helices_mpi.io.input_potentials import load_potentials, resolve_potentials
-from helices_mpi.io.input_remarks import Remarks
+from helices_mpi.io.input_remarks import Document, Remarks
 from helices_mpi.io.input_schema import bohr_per_unit, checked
 from helices_mpi.io.input_sections import check_filling, resolve_basis, resolve_sampling, resolve_solver
 from helices_mpi.io.input_structure import build_structure, structure_section
+from helices_mpi.io.matlab import from_matlab
+from helices_mpi.io.matlab_lines import is_matlab_input
 from helices_mpi.io.toml_reader import from_toml
 from helices_mpi.text import naming, read_text
 
@@ -32,7 +34,12 @@ def read_document(path: str | Path, tables: Path | None = None) -> dict[str, Any
     """An input file as a document, not yet checked. `tables` is the folder of a MATLAB input's potentials."""
     text = read_text(path)
     with naming(path):
-        return from_toml(text)
+        if is_matlab_input(text):
+            return from_matlab(text, Path(path).parent, tables)
+        document = Document(from_toml(text))
+    if tables is not None:
+        document.notes = ("--tables is not used: a TOML input names its own files.",)
+    return document
 
 
 def settings_from(document: Mapping[str, Any], folder: str | Path = ".", source: str = "input") -> Settings:
@@ -44,7 +51,7 @@ def settings_from(document: Mapping[str, Any], folder: str | Path = ".", source:
 def _settings(document: Mapping[str, Any], folder: Path, source: str) -> Settings:
     given = checked(document)
     unit = bohr_per_unit(given)
-    remarks = Remarks(notes=list(getattr(document, "notes", ())))
+    remarks = Remarks(list(getattr(document, "notes", ())), list(getattr(document, "warnings", ())))
     structure = build_structure(given["structure"], folder, unit, remarks)
     resolved = {
         "structure": structure_section(structure),

@@ -1,6 +1,7 @@
 """`--set section.key=VALUE`: changes to a document before it is checked."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
 from helices_mpi.errors import InputError
@@ -12,7 +13,7 @@ _REPLACES = {("basis", "radius"): "vacuum", ("basis", "vacuum"): "radius"}
 
 def overridden(document: Mapping[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
     """A copy of the document with each "section.key=VALUE" applied in turn."""
-    result = dict(document)
+    result = _copied(document)
     for override in overrides:
         key, equals, text = override.partition("=")
         if not (equals and text.strip()):
@@ -34,10 +35,15 @@ def with_value(document: Mapping[str, Any], key: str, value: Any) -> dict[str, A
 
 
 def _with(table: Any, names: Sequence[str], value: Any) -> dict[str, Any]:
-    result = dict(table) if isinstance(table, Mapping) else {}
+    result = _copied(table) if isinstance(table, Mapping) else {}
     name = _spelling(result, names[0])
     result[name] = _with(result.get(name), names[1:], value) if names[1:] else value
     return result
+
+
+def _copied(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A Document keeps its notes."""
+    return copy(table) if isinstance(table, dict) else dict(table)
 
 
 def _spelling(table: Mapping[str, Any], name: str) -> str:

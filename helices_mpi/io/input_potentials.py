@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from helices_mpi.errors import InputError
+from helices_mpi.io.input_missing import check_files_exist
 from helices_mpi.io.input_remarks import Remarks
 from helices_mpi.potentials.builtin import built_in, choices_for
 from helices_mpi.potentials.spherical import SphericalPotential
@@ -28,6 +29,7 @@ def resolve_potentials(
 
 
 def load_potentials(resolved: Mapping[str, Any], remarks: Remarks) -> dict[str, SphericalPotential]:
+    check_files_exist({name: Path(entry["file"]) for name, entry in resolved.items() if not isinstance(entry, str)})
     potentials = {}
     for species, entry in resolved.items():
         with naming(f"potentials.{species}"):

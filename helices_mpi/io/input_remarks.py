@@ -26,6 +26,7 @@ class Remarks:
 
 
 class Document(dict[str, Any]):
-    """A document converted from another format, with notes on the conversion."""
+    """A document converted from another format, with notes and warnings on the conversion."""
 
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

@@ -70,6 +70,7 @@ SECTIONS: dict[str, dict[str, Key]] = {
         "wire": Key(check.table(WIRE), length=True),
         "file": Key(check.path),
         "tolerance": Key(check.number(1e-10, 1), length=True),
+        "hydrogen_bond": Key(check.number(0.3, 6), length=True),
         "strain": Key(check.number(-0.5, 1, "(0.01 is 1%)")),
         "torsion": Key(check.number(-3600, 3600, "degrees per nm")),
     },

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from helices_mpi.errors import InputError
+from helices_mpi.io.input_hydrogen import hydrogen_warnings, with_hydrogen_bond
 from helices_mpi.io.input_potentials import located
 from helices_mpi.io.input_remarks import Remarks
 from helices_mpi.io.input_schema import LONGEST, MOST_ATOMS
@@ -42,7 +43,11 @@ def build_structure(section: Mapping[str, Any], folder: Path, unit: float, remar
     structure = _deformed(_one_spelling(structure), section, remarks)
     _check_size(structure)
     check_overlaps(structure)
-    remarks.warnings.extend(bond_warnings(structure))
+    if "hydrogen_bond" in section:
+        structure = with_hydrogen_bond(structure, section["hydrogen_bond"] * unit)
+        check_overlaps(structure)
+    # The wrong unit would explain long bonds to hydrogen too.
+    remarks.warnings.extend(bond_warnings(structure) or hydrogen_warnings(structure, unit))
     return structure
 
 

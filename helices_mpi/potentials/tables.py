@@ -64,7 +64,7 @@ def _check_rows(rows: np.ndarray, noun: str, numbers: Sequence[int]) -> None:
     ):
         if faulty.any():
             cure = "Give r (bohr) in ascending order, each value once, then v (Ha)."
-            raise InputError(f"{noun} {numbers[faulty.argmax()]}: {message}. {cure}")
+            raise InputError(f"{noun} {numbers[int(faulty.argmax())]}: {message}. {cure}")
     if r[0] > max(0.01, 2 * (r[1] - r[0])):
         raise InputError(f"{noun} {numbers[0]}: the table starts at r = {r[0]:g} bohr. Add the rows from r = 0 on.")
 

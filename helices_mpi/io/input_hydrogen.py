@@ -1,0 +1,84 @@
+"""Bonds to hydrogen. Passivating atoms are often left on the lattice sites of the atoms that they replace."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from helices_mpi.errors import InputError
+from helices_mpi.potentials.builtin import element_of
+from helices_mpi.structure.atoms import Structure
+from helices_mpi.structure.elements import covalent_radius
+from helices_mpi.structure.neighbours import Pairs, neighbours
+from helices_mpi.units import ANGSTROM_PER_BOHR, BOHR_PER_ANGSTROM
+
+FARTHEST_HOST = 6.0
+"""In bohr. A hydrogen with no other element this near is bonded to none."""
+
+_USUAL_ANGSTROM = {"C": 1.09, "Si": 1.48}
+_STRETCHED = 1.25
+_TIE = 1e-3
+
+
+def with_hydrogen_bond(structure: Structure, length: float) -> Structure:
+    """Each hydrogen moved along its bond, to `length` bohr from the nearest atom of another element."""
+    positions = structure.positions.copy()
+    bonded = _hosts(structure)
+    if not bonded:
+        raise InputError("structure.hydrogen_bond is given, but no hydrogen is bonded to another element. Remove it.")
+    for atom, hosts in bonded.items():
+        bond = _bond(structure, atom, hosts)
+        positions[atom] += bond * (1 - length / np.linalg.norm(bond))
+    return replace(structure, positions=positions)
+
+
+def hydrogen_warnings(structure: Structure, unit: float) -> list[str]:
+    """A warning if bonds to hydrogen are far too long. `unit` is the input's unit of length, in bohr."""
+    stretched = []
+    for atom, hosts in _hosts(structure).items():
+        element, length = element_of(structure.species[hosts.atom[0]]), float(hosts.distance[0])
+        if length > _STRETCHED * _usual_bond(element):
+            stretched.append((atom, element, length))
+    if not stretched:
+        return []
+    atom, element, length = stretched[0]
+    usual = _usual_bond(element)
+    return [
+        f"{len(stretched)} hydrogen atoms are far from their neighbours: atom {atom + 1} is "
+        f"{length * ANGSTROM_PER_BOHR:.3f} angstrom from {element}, where the bond is {usual * ANGSTROM_PER_BOHR:.2f}. "
+        f"That leaves states in the gap. To move them in, add --set structure.hydrogen_bond={usual / unit:.4g}"
+    ]
+
+
+def _usual_bond(element: str) -> float:
+    if element in _USUAL_ANGSTROM:
+        return _USUAL_ANGSTROM[element] * BOHR_PER_ANGSTROM
+    return covalent_radius(element) + covalent_radius("H")
+
+
+def _hosts(structure: Structure) -> dict[int, Pairs]:
+    """For each bonded hydrogen, its pairs with the nearest atom of another element and with any that are as near."""
+    is_hydrogen = np.array([element_of(name) == "H" for name in structure.species])
+    hydrogens = np.flatnonzero(is_hydrogen)
+    if is_hydrogen.all() or not is_hydrogen.any():
+        return {}
+    batches = neighbours(structure, structure.positions[hydrogens], FARTHEST_HOST)
+    pairs = Pairs.joined(batch.where(~is_hydrogen[batch.atom]) for batch in batches)
+    shortest = np.full(len(hydrogens), np.inf)
+    np.minimum.at(shortest, pairs.point, pairs.distance)
+    pairs = pairs.where(pairs.distance < shortest[pairs.point] + _TIE)
+    order = np.argsort(pairs.point, kind="stable")
+    parts = np.split(order, np.flatnonzero(np.diff(pairs.point[order])) + 1)
+    return {int(hydrogens[pairs.point[part[0]]]): pairs.where(part) for part in parts if len(part)}
+
+
+def _bond(structure: Structure, atom: int, hosts: Pairs) -> np.ndarray:
+    """The vector from a hydrogen, where it is listed, to its host. That in `hosts` belongs to one of its images."""
+    group, here = structure.group, structure.positions[atom]
+    listed = structure.positions[hosts.atom]
+    zeta = np.round((here[2] + hosts.vector[:, 2] - listed[:, 2]) / group.pitch)
+    vectors = group.apply(listed[:, None], zeta[:, None], np.arange(group.cyclic_order)).reshape(-1, 3) - here
+    nearest = vectors[np.linalg.norm(vectors, axis=1) < hosts.distance.min() + _TIE]
+    if np.ptp(nearest, axis=0).max() > _TIE:
+        cure = "Give its position yourself, and remove the key."
+        raise InputError(f"structure.hydrogen_bond: atom {atom + 1} is equally near two atoms. {cure}")
+    return nearest[0]

@@ -1,4 +1,4 @@
-"""Covalent radii, by which to judge a bond length."""
+"""The elements behind species' names, and their covalent radii, by which to judge a bond length."""
 
 import re
 
@@ -14,8 +14,17 @@ Pr:2.03 Nd:2.01 Pm:1.99 Sm:1.98 Eu:1.98 Gd:1.96 Tb:1.94 Dy:1.92 Ho:1.92 Er:1.89 
 Ta:1.70 W:1.62 Re:1.51 Os:1.44 Ir:1.41 Pt:1.36 Au:1.36 Hg:1.32 Tl:1.45 Pb:1.46 Bi:1.48
 """
 _RADII = {symbol: float(radius) * BOHR_PER_ANGSTROM for symbol, radius in re.findall(r"(\w+):(\S+)", _TABLE)}
+_HEAVIER = "Po At Rn Fr Ra Ac Th Pa U Np Pu Am Cm Bk Cf Es Fm Md No Lr"
+SYMBOLS = ("X", *_RADII, *_HEAVIER.split())
+"""In order of atomic number."""
+
+
+def element(species: str) -> str:
+    """The element that a name such as "Si", "C2" or "H_edge" begins with; "X" for any other name."""
+    symbol = re.split("[^A-Za-z]", species)[0].capitalize()
+    return symbol if symbol in SYMBOLS else "X"
 
 
 def covalent_radius(species: str) -> float:
-    """In bohr, of the element that a name such as "Si", "C2" or "H_edge" begins with; NaN for any other name."""
-    return _RADII.get(re.split("[^A-Za-z]", species)[0].capitalize(), float("nan"))
+    """In bohr; NaN for a name that is not an element's."""
+    return _RADII.get(element(species), float("nan"))

@@ -120,6 +120,7 @@ def _from_file(request: _Request) -> Structure:
     with naming("structure.file"):
         found = read_structure(path, request.length("tolerance") or DEFAULT_TOLERANCE)
     request.remarks.notes.append(found.note)
+    request.remarks.warnings.extend(found.warnings)
     return found.structure
 
 

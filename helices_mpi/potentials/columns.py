@@ -8,7 +8,8 @@ import numpy as np
 from helices_mpi.errors import InputError
 from helices_mpi.text import parse_number
 
-_COMMENT = re.compile(r"[#%!]|//")
+# A spreadsheet's error in a cell is damage, not a comment.
+_COMMENT = re.compile(r"#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)|[%!]|//")
 _SEPARATORS = re.compile(r"\s*[,;]\s*|\s+")
 _DECIMAL_COMMAS = re.compile(r"[^,;.\s]+(,[^,;.\s]+)?(\s*;\s*|\s+)[^,;.\s]+(,[^,;.\s]+)?")
 
@@ -29,6 +30,8 @@ def two_columns(text: str) -> Columns:
     start = next((i for i, (_, fields) in enumerate(filled) if _is_meant_as_row(fields)), None)
     if start is None:
         raise InputError("no rows of numbers. Give two columns: r in bohr and v in hartree.")
+    if start and _has_lost_its_r(filled[start - 1][1], filled[start][1]):
+        start -= 1
     body = filled[start:]
     rows = np.array([_row(fields, i, lines[i - 1]) for i, fields in body])
     if body[-1][0] == len(lines) and _stops_in_a_number([fields[1] for _, fields in body[-6:]], rows[-2:, 1]):
@@ -49,14 +52,22 @@ def _is_meant_as_row(fields: list[str]) -> bool:
     joined = " ".join(fields)
     if len(fields) == 2 and parse_number(fields[0]) == 0:
         return True
+    if len(fields) > 2 and "." in fields[1] and None not in map(parse_number, fields[:2]):
+        return True
     is_count_or_date = re.fullmatch(r"[1-9]\d*|\d+[-/.]\d+[-/.]\d+( [\d:]+)?", joined)
     return bool(re.match(r"[-+.]*\d", joined)) and not (is_count_or_date or re.search("[A-Za-z]{4}", joined))
+
+
+def _has_lost_its_r(before: list[str], first: list[str]) -> bool:
+    """Whether the title's last line is rather the row for r = 0, with its first field damaged."""
+    ends_in_value = "." in before[-1] and parse_number(before[-1]) is not None
+    return before[0].startswith("#") or (ends_in_value and len(before) <= 3 and parse_number(first[0]) != 0)
 
 
 def _row(fields: list[str], number: int, line: str) -> list[float]:
     values = [value for field in fields if (value := parse_number(field)) is not None]
     if not len(fields) == len(values) == 2:
-        cure = "Repair the row, or copy the file again if it is cut short; a comment starts with #."
+        cure = "Give those two columns only, or copy the file again if it is cut short; a comment starts with #."
         raise InputError(f"line {number} is not two finite numbers, r and v: `{line.strip()[:60]}`. {cure}")
     return values
 

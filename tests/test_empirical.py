@@ -1,0 +1,73 @@
+"""The built-in potentials, against their formulas and against the crystals that they were fitted to."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy.integrate import simpson
+
+from helices_mpi.potentials.builtin import BUILT_IN, built_in
+from helices_mpi.units import BOHR_PER_ANGSTROM, EV_PER_HARTREE
+
+
+def form_factor(potential, q):
+    r = np.linspace(0, potential.reach, 2001)
+    return 4 * np.pi * simpson(r**2 * potential.values(r) * np.sinc(np.outer(q, r) / np.pi), x=r)
+
+
+def diamond_bands(potential, lattice_constant, cutoff, points):
+    """In eV, by plane waves. The points are in units of 2π/a."""
+    unit = 2 * np.pi / lattice_constant
+    lattice = np.array([g for g in itertools.product(range(-7, 8), repeat=3) if len({i % 2 for i in g}) == 1])
+    table = form_factor(potential, unit * np.sqrt(np.arange(200))) / (lattice_constant**3 / 8)
+    for k in points:
+        kinetic = unit**2 / 2 * ((lattice + k) ** 2).sum(axis=1)
+        waves = lattice[kinetic <= cutoff]
+        q = waves[:, None] - waves
+        hamiltonian = np.diag(kinetic[kinetic <= cutoff]) + table[(q**2).sum(axis=2)] * np.cos(
+            np.pi / 4 * q.sum(axis=2)
+        )
+        yield np.linalg.eigvalsh(hamiltonian)[:8] * EV_PER_HARTREE
+
+
+def test_zunger_silicon_has_the_measured_bands():
+    line = np.linspace(0.7, 1, 16)
+    points = [(0, 0, 0), (0.5, 0.5, 0.5), *((x, 0, 0) for x in line)]
+    bands = np.array(list(diamond_bands(built_in("zunger", "Si"), 5.43 * BOHR_PER_ANGSTROM, 4.0, points)))
+    gamma, at_l, *towards_x = bands - bands[0, 3]
+    conduction = np.array(towards_x)[:, 4]
+    assert conduction.min() == pytest.approx(1.17, abs=0.05)
+    assert line[conduction.argmin()] == pytest.approx(0.85, abs=0.03)
+    # Γ₁ and Γ₁₅, X₄, and L₃′ and L₃.
+    assert [*gamma[[0, 4]], towards_x[-1][3], *at_l[[3, 5]]] == pytest.approx([-12.5, 3.4, -2.9, -1.2, 4.15], abs=0.15)
+    assert bands[0, 3] == pytest.approx(-5.1, abs=0.2)  # The ionisation energy, which tests v(q = 0).
+
+
+def test_kurokawa_carbon_has_the_gap_of_diamond():
+    points = [(0, 0, 0), (0.75, 0, 0)]
+    gamma, valley = diamond_bands(built_in("kurokawa", "C"), 3.567 * BOHR_PER_ANGSTROM, 12.0, points)
+    assert valley[4] - gamma[3] == pytest.approx(5.48, abs=0.2)
+
+
+def test_carbon_and_silicon_transform_back_to_their_form_factors():
+    q = np.linspace(0, 9, 40)
+    carbon = 19.139 * 1.781 * (0.354 * q**2 - 1.424) / (np.exp(0.354 * q**2 - 0.938) + 1)
+    silicon = 135.05 * 0.53706 * (q**2 - 2.19104) / (2.05716 * np.exp(0.48716 * q**2) - 1) / 2
+    assert form_factor(built_in("kurokawa", "C"), q) == pytest.approx(carbon, abs=1e-6)
+    assert form_factor(built_in("zunger", "Si"), q) == pytest.approx(silicon, abs=1e-6)
+
+
+@pytest.mark.parametrize(("name", "volume"), [("kurokawa", 19.139), ("zunger", 135.05 / 2.8)])
+def test_smoothing_keeps_hydrogen_near_its_form_factor(name, volume):
+    low, high = np.linspace(0.5, 1.6, 12), np.linspace(2.4, 6.4, 20)
+    published = np.r_[
+        -0.397 + 0.0275 * low + 0.1745 * low**2 - 0.0531 * low**3,
+        0.0811 / high - 1.086 / high**2 + 2.71 / high**3 - 2.86 / high**4,
+    ]
+    assert form_factor(built_in(name, "H"), np.r_[low, high]) / volume == pytest.approx(published, abs=0.004)
+
+
+@pytest.mark.parametrize(("name", "element"), [(name, element) for name in BUILT_IN for element in BUILT_IN[name]])
+def test_a_potential_has_died_away_at_its_reach(name, element):
+    potential = built_in(name, element)
+    assert np.abs(potential.values(potential.reach + np.linspace(-0.02, 5, 500))).max() < 1e-9

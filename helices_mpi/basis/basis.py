@@ -1,0 +1,105 @@
+"""Which helical waves there are, at any (η,ν), and the grid that they need.
+
+A wave is exp(ilϑ + iκz) ξ(r) / √(2πτ/𝔑), with l = n𝔑 − ν and κ = 2π(m − η − αl)/τ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from helices_mpi.basis.grid import Grid
+from helices_mpi.basis.lattice import angular_shape, fast_sizes, shortest_alias
+from helices_mpi.basis.quadrature import gauss_jacobi, spread_count, spread_gauss
+from helices_mpi.basis.radial import RadialFunctions
+from helices_mpi.structure.group import Group
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The waves under a kinetic `cutoff`, or within the box `limits` = (M, N, K), or both.
+
+    The order of ξ is |l|, or |n𝔑| with `fixed_order`, as in the paper.
+    """
+
+    group: Group
+    radial: RadialFunctions
+    cutoff: float | None
+    limits: tuple[int, int, int] | None
+    fixed_order: bool
+
+    @classmethod
+    def build(
+        cls,
+        group: Group,
+        radius: float,
+        cutoff: float | None,
+        inner_radius: float = 0.0,
+        limits: tuple[int, int, int] | None = None,
+        fixed_order: bool = False,
+    ) -> "Basis":
+        """Find the radial functions that any (η,ν) may need."""
+        top, order = radial_extent(group, inner_radius, radius, cutoff, limits)
+        radial = RadialFunctions(inner_radius, radius, top, order, limits[2] if limits else None)
+        return cls(group, radial, cutoff, limits, fixed_order)
+
+    @property
+    def box(self) -> tuple[int, int, int]:
+        """The smallest (M, N, K) that holds the waves."""
+        if self.limits:
+            return self.limits
+        group, order = self.group, self.radial.max_order
+        slant = abs(group.twist) * np.arange(order + 1)
+        axial = np.sqrt(np.maximum(self.max_wavenumber**2 - self.radial.wavenumbers[:, 0] ** 2, 0))
+        most_m = np.max(axial * group.pitch / (2 * np.pi) + slant) + 0.5
+        return int(most_m), -(-order // group.cyclic_order), int(self.radial.counts[0])
+
+    @property
+    def rows(self) -> int:
+        """The most values of n at any ν."""
+        rows = 2 * self.radial.max_order // self.group.cyclic_order + 1
+        return min(rows, 2 * self.limits[1] + 1) if self.limits else rows
+
+    @property
+    def max_wavenumber(self) -> float:
+        """No wave has a larger |k|."""
+        if self.cutoff is not None:
+            return float(np.sqrt(2 * self.cutoff))
+        radial, group = self.radial.wavenumbers, self.group
+        axial = 2 * np.pi / group.pitch * (self.box[0] + 0.5 + abs(group.twist) * self.radial.max_order)
+        return float(np.hypot(radial[np.isfinite(radial)].max(), axial))
+
+    def grid(self, bandwidth: float, extent: float, refinement: float = 1.0) -> Grid:
+        """A grid that holds the waves, and integrates wave numbers up to `bandwidth` within `extent` of the axis."""
+        inner, outer, width = self.radial.inner, self.radial.outer, 2 * self.max_wavenumber
+        bandwidth = max(bandwidth, width) * refinement
+        needs = [(width * refinement, outer), (bandwidth, min(extent, outer))]
+        n1, n2 = angular_shape(self.group, needs, int(self.rows * refinement))
+        if self.cutoff is None:
+            n2 = next(fast_sizes(max(n2, self.rows)))
+        return Grid(self.group, (n1, n2), *spread_gauss(spread_count(bandwidth, inner, outer), inner, outer))
+
+    def resolves(self, grid: Grid, bandwidth: float, extent: float) -> bool:
+        """Whether a `paper_grid` integrates wave numbers up to `bandwidth` within `extent` of the axis."""
+        inner, outer = self.radial.inner, self.radial.outer
+        alias = shortest_alias(self.group, grid.angles, min(extent, outer))
+        return alias >= bandwidth and len(grid.r) >= bandwidth * (outer - inner) / 4
+
+    def paper_grid(self, oversampling: tuple[float, float, float]) -> Grid:
+        """For (a, b, c), each at least 1: 2aM + 1 by 2bN + 1 angles, and cK Gauss-Jacobi radii."""
+        m, n, k = (int(np.ceil(factor * limit)) for factor, limit in zip(oversampling, self.box, strict=True))
+        return Grid(self.group, (2 * m + 1, 2 * n + 1), *gauss_jacobi(k, self.radial.inner, self.radial.outer))
+
+
+def radial_extent(
+    group: Group, inner: float, outer: float, cutoff: float | None, limits: tuple[int, int, int] | None
+) -> tuple[float, int]:
+    """Bounds on the radial wave number and on the Bessel order, known before any table is made."""
+    top = np.inf if cutoff is None else np.sqrt(2 * cutoff)
+    if not limits:
+        return float(top), int(top * outer)
+    order = (limits[1] + 1) * group.cyclic_order - 1
+    # The K-th root lies below (K + l/2)π/R in a cylinder, and below √((Kπ/d)² + (l/r)²) in any shell r…r + d in it.
+    start = max(inner, outer / 2)
+    bound = np.hypot(limits[2] * np.pi / (outer - start), order / start)
+    top = min(top, bound if inner else min(bound, (limits[2] + order / 2) * np.pi / outer))
+    return float(top), min(order, int(top * outer))

@@ -1,0 +1,61 @@
+"""The (m,n) lattice of angular modes, and the sizes of an angular grid that keeps them apart.
+
+A grid of n₁ × n₂ angles cannot tell (m,n) from (m + i·n₁, n + j·n₂). What matters is that every such alias is a long
+wave vector, and Lagrange's reduction finds the shortest. So the grid need not box in the slanted ellipse of modes
+that a large twist leaves under the cutoff: the ellipse wraps around it.
+"""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from helices_mpi.structure.group import Group
+
+_CODELETS = (*range(1, 17), 20, 25, 32, 64)
+"""FFTW has straight-line code for these lengths, which is about twice as fast as for their neighbours."""
+
+
+def shortest_alias(group: Group, shape: tuple[int, int], radius: float) -> float:
+    """The shortest wave vector, in 1/bohr at this radius, that the grid takes for a constant."""
+    axial = 2 * np.pi / group.pitch
+    l = shape[1] * group.cyclic_order
+    a, b = complex(axial * shape[0], 0), complex(-axial * group.twist * l, l / radius)
+    while True:
+        b -= round((b / a).real) * a
+        if abs(b) >= abs(a) * (1 - 1e-12):
+            return abs(a)
+        a, b = b, a
+
+
+def fast_sizes(least: float) -> Iterator[int]:
+    """The lengths from `least` up that FFTW transforms fast."""
+    for size in count(max(int(np.ceil(least)), 1)):
+        if size in _CODELETS or (size > 20 and size % 4 == 0 and _is_smooth(size)):
+            yield size
+
+
+def _is_smooth(size: int) -> bool:
+    """Only factors of 2 and 5, and at most two of 3 or one of 7."""
+    for factor in (2, 5):
+        while size % factor == 0:
+            size //= factor
+    return size in (1, 3, 7, 9)
+
+
+def angular_shape(group: Group, needs: list[tuple[float, float]], rows: int) -> tuple[int, int]:
+    """The smallest fast (n₁, n₂) whose aliases are longer than each (bandwidth, radius) of `needs`.
+
+    `rows` is the number of values of n among the waves. Each takes a row of the grid for itself. With a pitch so
+    small that n₁ = 1, most n have no wave at a given η, and fewer rows will do if `needs` holds the waves' own width.
+    """
+    bandwidth = max(need for need, _ in needs)
+    n1 = next(fast_sizes(bandwidth * group.pitch / (2 * np.pi) * (1 + 1e-9)))
+    if n1 > 1:
+        around = max(need * radius for need, radius in needs[1:]) / group.cyclic_order
+        return n1, next(fast_sizes(max(rows, around)))
+    return 1, next(
+        n2
+        for n2 in fast_sizes(1)
+        if all(shortest_alias(group, (1, n2), radius) > need * (1 + 1e-9) for need, radius in needs)
+    )

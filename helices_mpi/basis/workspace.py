@@ -1,0 +1,107 @@
+"""The buffers and FFTW plans that all points of a pool share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyfftw
+
+from helices_mpi.basis.basis import Basis
+from helices_mpi.basis.grid import Grid
+from helices_mpi.basis.radial import RadialTables
+from helices_mpi.basis.rows import Padding
+from helices_mpi.parallel.team import Team
+from helices_mpi.parallel.transpose import Transpose
+
+CHUNK_POINTS = 12_000
+"""Radial nodes go through FFT, product and FFT in chunks of about this many values, which stay in the L2 cache."""
+
+BLOCK_POINTS = 64_000
+"""Bands go through together up to this many values on a rank, beyond which wider GEMMs gain nothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """A few radial nodes of the slab, with the plans between their `modes` and `values` (bands, nodes, n₁, n₂).
+
+    On several ranks, `modes` is a staging array, and `arrival` says where its cells lie in the exchange buffer.
+    """
+
+    nodes: slice
+    modes: np.ndarray
+    values: np.ndarray
+    arrival: np.ndarray | None
+    to_values: pyfftw.FFTW
+    to_modes: pyfftw.FFTW
+
+
+@dataclass(frozen=True, eq=False)
+class Buffers:
+    """The two layouts of `Transpose`, with cells of (m mod n₁, band), for one number of bands."""
+
+    by_rows: np.ndarray
+    by_slabs: np.ndarray
+    chunks: list[Chunk]
+
+
+def block_size(grid: Grid, ranks: int) -> int:
+    """How many bands go through the transform together. With a small n₁ the GEMMs are thin without several."""
+    return int(np.clip(BLOCK_POINTS * ranks // grid.size, -(-4 // grid.angles[0]), 8))
+
+
+class Workspace:
+    """What the fast transforms on one grid reuse. With `measure`, FFTW times its plans, which pays in a long run."""
+
+    def __init__(self, basis: Basis, grid: Grid, team: Team, measure: bool = False) -> None:
+        self.basis, self.grid, self.team = basis, grid, team
+        nodes, n1, n2 = grid.shape
+        self.transpose = Transpose(team, nodes, n2)
+        self.slab = grid.slab(self.transpose.slab)
+        self.block = block_size(grid, team.size)
+        self._effort = "FFTW_MEASURE" if measure else "FFTW_ESTIMATE"
+        self._by_rows = _aligned(nodes * self.transpose.own_rows * n1 * self.block)
+        self._by_slabs = _aligned(self.slab.size * self.block) if team.size > 1 else self._by_rows
+        most = max(CHUNK_POINTS, n1 * n2 * self.block)
+        self._values, self._stage = _aligned(most), _aligned(most)
+        self._buffers: dict[int, Buffers] = {}
+        self._tables = RadialTables(basis.radial, grid.r)
+        self._stacked: tuple[bytes | None, list[np.ndarray]] = (None, [])
+
+    def radial_stacks(self, padding: Padding, derivative: bool = False) -> list[np.ndarray]:
+        """ξ, or ξ′, on the radial nodes for each run of rows. Neighbouring η mostly have the same."""
+        if derivative:
+            return padding.stack(RadialTables(self.basis.radial, self.grid.r, True), len(self.grid.r))
+        key = padding.orders.tobytes()
+        if key != self._stacked[0]:
+            self._stacked = (key, padding.stack(self._tables, len(self.grid.r)))
+        return self._stacked[1]
+
+    def buffers(self, bands: int) -> Buffers:
+        """Buffers and plans for bands ≤ `block`. Planning may overwrite the buffers of every size."""
+        if bands not in self._buffers:
+            nodes, n1, n2 = self.grid.shape
+            cell, slab_nodes = n1 * bands, len(self.slab.r)
+            by_rows = self._by_rows[: nodes * self.transpose.own_rows * cell].reshape(-1, cell)
+            by_slabs = self._by_slabs[: slab_nodes * n2 * cell].reshape(-1, cell)
+            step = max(CHUNK_POINTS // (n2 * cell), 1)
+            runs = [slice(start, min(start + step, slab_nodes)) for start in range(0, slab_nodes, step)]
+            self._buffers[bands] = Buffers(by_rows, by_slabs, [self._chunk(by_slabs, run, bands) for run in runs])
+        return self._buffers[bands]
+
+    def _chunk(self, by_slabs: np.ndarray, nodes: slice, bands: int) -> Chunk:
+        (n1, n2), count = self.grid.angles, nodes.stop - nodes.start
+        size = count * n1 * n2 * bands
+        if self.team.size > 1:
+            modes, arrival = self._stage[:size].reshape(-1, n1 * bands), self.transpose.arrival[nodes].ravel()
+        else:
+            modes, arrival = by_slabs[nodes.start * n2 : nodes.stop * n2], None
+        values = self._values[:size].reshape(bands, count, n1, n2)
+        # The GEMMs want bands innermost and the product with V wants them outermost: the FFT transposes on its way.
+        a, b = modes.reshape(count, n2, n1, bands), values.transpose(1, 3, 2, 0)
+        flags = (self._effort, "FFTW_DESTROY_INPUT")
+        to_values = pyfftw.FFTW(a, b, axes=(1, 2), direction="FFTW_BACKWARD", flags=flags)
+        to_modes = pyfftw.FFTW(b, a, axes=(1, 2), direction="FFTW_FORWARD", flags=flags)
+        return Chunk(nodes, modes, values, arrival, to_values, to_modes)
+
+
+def _aligned(size: int) -> np.ndarray:
+    return pyfftw.zeros_aligned(size, dtype=complex, n=64)

@@ -1,0 +1,122 @@
+"""What a run gives, in hartree and bohr, labelled in the user's cell. It needs neither MPI nor PETSc.
+
+A field's `units` go into the result file beside it, and a field that is None is left out.
+"""
+
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from helices_mpi.structure.atoms import Structure
+from helices_mpi.version import VERSION
+
+
+def _in(units: str, default: Any = MISSING) -> Any:
+    return field(default=default, metadata={"units": units})
+
+
+@dataclass(frozen=True, eq=False)
+class BandStructure:
+    """`eigenvalues`, `occupations` and `slopes` dλ/dη are (n_η, n_ν, bands).
+
+    On a list of points the occupations are those of filling the listed points alone.
+    No level below `ceiling` is missing at any point.
+    """
+
+    eta: np.ndarray = _in("1")
+    nu: np.ndarray = _in("1")
+    eigenvalues: np.ndarray = _in("hartree")
+    occupations: np.ndarray = _in("1")
+    slopes: np.ndarray = _in("hartree")
+    ceiling: float = _in("hartree")
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Per domain, and over the sampled points. `band_free_energy` is the band energy less TS."""
+
+    electrons: float = _in("1")
+    band_energy: float = _in("hartree")
+    band_free_energy: float = _in("hartree")
+    fermi_level: float = _in("hartree")
+    vbm: float = _in("hartree")
+    cbm: float = _in("hartree")
+    gap: float = _in("hartree")
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Over all η. A metal has no places and no masses. Each edge also lies at (−η, −ν); a flat band's mass is inf."""
+
+    vbm: float = _in("hartree")
+    cbm: float = _in("hartree")
+    gap: float = _in("hartree")
+    metal: bool = _in("1")
+    direct: bool | None = _in("1", None)
+    vbm_eta: float | None = _in("1", None)
+    vbm_nu: int | None = _in("1", None)
+    cbm_eta: float | None = _in("1", None)
+    cbm_nu: int | None = _in("1", None)
+    hole_mass: float | None = _in("electron masses", None)
+    electron_mass: float | None = _in("electron masses", None)
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    """`values` (n₁, n₂, n_r) at `theta1`, `theta2` (n₁, n₂) and `r`. Σ values·weights is the electron count.
+
+    The angles are a lattice on the domain, but may be sheared: θ₂ = j/(𝔑n₂) + c·θ₁ (mod 1/𝔑), with θ₁ = i/n₁.
+    """
+
+    values: np.ndarray = _in("1/bohr^3")
+    theta1: np.ndarray = _in("1")
+    theta2: np.ndarray = _in("1")
+    r: np.ndarray = _in("bohr")
+    weights: np.ndarray = _in("bohr^3")
+
+
+@dataclass(frozen=True)
+class Work:
+    """The size of the run: `points` solved in a cell `cell_size` times smaller than the user's, and products with H."""
+
+    ranks: int = _in("1")
+    pools: int = _in("1")
+    cell_size: int = _in("1")
+    points: int = _in("1")
+    waves: int = _in("1")
+    grid_points: int = _in("1")
+    products: int = _in("1")
+    peak_memory: float = _in("bytes")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One calculation. A run on a list of points has no `summary`, `edges`, `density` or `forces`.
+
+    `input` is the resolved input, as TOML. `timings` has for each phase the seconds of (computing, communicating) as
+    (minimum, mean, maximum) over ranks.
+    """
+
+    structure: Structure
+    bands: BandStructure
+    summary: Summary | None = None
+    edges: Edges | None = None
+    density: Density | None = None
+    forces: np.ndarray | None = None
+    work: Work | None = None
+    timings: Mapping[str, np.ndarray] = field(default_factory=dict)
+    input: str = ""
+    warnings: tuple[str, ...] = ()
+    version: str = VERSION
+
+
+PARTS: Mapping[str, type] = {
+    "bands": BandStructure,
+    "summary": Summary,
+    "edges": Edges,
+    "density": Density,
+    "work": Work,
+}
+"""The fields of `Result` that are groups of the file."""

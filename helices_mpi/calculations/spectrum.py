@@ -1,0 +1,171 @@
+"""The states of the sampled points, each held by one pool, and the table of their levels that every rank sees."""
+
+from bisect import bisect, insort
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from helices_mpi.basis.waves import Point
+from helices_mpi.calculations.watcher import Watcher
+from helices_mpi.calculations.zone import Zone
+from helices_mpi.errors import ConvergenceError, HelicesError
+from helices_mpi.hamiltonian.hamiltonian import Hamiltonian, Hamiltonians
+from helices_mpi.observables.basis_errors import basis_errors
+from helices_mpi.parallel.pools import Pools
+from helices_mpi.parallel.shares import owners
+from helices_mpi.solvers.levels import Levels, Method, lowest_levels
+from helices_mpi.solvers.slepc import TUNE
+from helices_mpi.solvers.walk import Neighbour, start_from
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class State(Neighbour):
+    """The levels of one point with their `slopes` dλ/dη, and the (3, levels) estimates of `basis_errors`."""
+
+    slopes: np.ndarray
+    errors: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """(points, levels) `values`, padded with infinity, their `slopes` and (3, …) `errors`; and each point's floor."""
+
+    values: np.ndarray
+    slopes: np.ndarray
+    errors: np.ndarray
+    floors: np.ndarray
+
+    @property
+    def counts(self) -> np.ndarray:
+        """How many levels each point has."""
+        return np.isfinite(self.values).sum(axis=1)
+
+
+class Spectrum:
+    """A pool takes a run of neighbouring points, so that each can start from the states of those before it."""
+
+    def __init__(self, zone: Zone, pools: Pools) -> None:
+        self.zone, self.pools = zone, pools
+        self.owners = owners(point_costs(zone.points), pools.sizes.astype(float))
+        self.mine: list[int] = np.flatnonzero(self.owners == pools.index).tolist()
+        self.states: dict[Point, State] = {}
+        """This pool's, under the present Hamiltonian."""
+        self.outdated: dict[Point, State] = {}
+        """Those of an earlier Hamiltonian or tolerance, as starting vectors."""
+        self.products = 0
+        self._etas: dict[int, list[float]] = defaultdict(list)
+
+    def outdate(self) -> None:
+        """The Hamiltonian or the tolerance has changed: every point must be solved again."""
+        self.outdated.update(self.states)
+        self.states.clear()
+        self._etas.clear()
+
+    def solve(
+        self,
+        hamiltonians: Hamiltonians,
+        method: Method,
+        counts: np.ndarray,
+        watcher: Watcher,
+        task: str = "Solving",
+        probe: bool = True,
+    ) -> Table:
+        """Give each sampled point at least its count of levels, or all that it has. Collective over all ranks."""
+        points = self.zone.points
+
+        def work() -> None:
+            lacking = [index for index in self.mine if self._lacks(points[index], counts[index])]
+            for done, index in enumerate(lacking):
+                watcher.progress(task, done, len(lacking))
+                self.solve_point(hamiltonians, method, points[index], int(counts[index]), probe)
+                watcher.solved(self, index)
+            watcher.progress(task, len(lacking), len(lacking))
+
+        self.together(work, watcher)
+        return self._table()
+
+    def together(self, work: Callable[[], T], watcher: Watcher) -> T:
+        """Let each pool do its own work. If one stops or fails, all do. Collective over all ranks."""
+        try:
+            return self.pools.world.together(work)
+        except HelicesError:
+            watcher.failed(self)
+            raise
+
+    def solve_point(
+        self, hamiltonians: Hamiltonians, method: Method, point: Point, count: int, probe: bool = True
+    ) -> State:
+        """Solve any point of the working cell, and keep its states. Collective over the pool."""
+        hamiltonian = hamiltonians.at(point)
+        waves, neighbours = hamiltonian.waves, self._neighbours(point)
+        earlier = self.states.get(point) or self.outdated.pop(point, None)
+        if earlier:
+            start = earlier.levels.vectors
+        elif hamiltonians.only_kinetic_varies or not neighbours:
+            start = start_from(waves, neighbours, count)
+        else:
+            start = np.concatenate([waves.adopt(other.keys, other.levels.vectors) for other in neighbours[:2]])
+        like = earlier or (neighbours[0] if neighbours else None)
+        gap = like.levels.floor - like.levels.values[-1] if like and len(like.levels.values) == count else 0.1
+        try:
+            levels = lowest_levels(hamiltonian, method, count, start, gap if 0 < gap < np.inf else 0.1, probe)
+        except ConvergenceError as error:
+            nu, eta = self.zone.label(point)
+            raise ConvergenceError(
+                f"the point η = {eta:.6g}, ν = {nu} did not converge to {method.tolerance:g}: {error}. "
+                "Raise solver.max_iterations or solver.tolerance, or try another solver.method."
+            ) from None
+        self.products += hamiltonian.products
+        return self.keep(hamiltonian, levels)
+
+    def keep(self, hamiltonian: Hamiltonian, levels: Levels) -> State:
+        """Take these as the levels of their point. Collective over the pool."""
+        waves, point = hamiltonian.waves, hamiltonian.waves.point
+        if point not in self.states:
+            insort(self._etas[point.nu], point.eta)
+        errors = basis_errors(waves, levels.values, levels.vectors)
+        self.states[point] = State(point.eta, waves.keys, levels, hamiltonian.slopes(levels.vectors), errors)
+        return self.states[point]
+
+    def occupied(self, weights: np.ndarray) -> Iterator[tuple[Point, np.ndarray, np.ndarray]]:
+        """(point, vectors, weights) of this pool's levels that have any of the (points, levels) weights."""
+        for index in self.mine:
+            point = self.zone.points[index]
+            (levels,) = np.nonzero(weights[index] > 1e-14 * self.zone.weights[index])
+            if len(levels):
+                yield point, self.states[point].levels.vectors[levels], weights[index, levels]
+
+    def _lacks(self, point: Point, count: int) -> bool:
+        state = self.states.get(point)
+        return state is None or (len(state.levels.values) < count and state.levels.floor < np.inf)
+
+    def _neighbours(self, point: Point) -> list[State]:
+        """The nearest states of the same ν, the nearest first."""
+        etas, most = self._etas[point.nu], TUNE.get("nb", 4)
+        place = bisect(etas, point.eta)
+        near = sorted(etas[max(place - most, 0) : place + most], key=lambda eta: abs(eta - point.eta))
+        return [self.states[Point(point.nu, eta)] for eta in near[:most]]
+
+    def _table(self) -> Table:
+        world, points = self.pools.world, self.zone.points
+        states = [self.states[points[index]] for index in self.mine]
+        most = int(world.max(max((len(state.slopes) for state in states), default=0)))
+        table, floors = np.zeros((5, len(points), most)), np.zeros(len(points))
+        if self.pools.pool.rank == 0:
+            for index, state in zip(self.mine, states, strict=True):
+                count = len(state.slopes)
+                table[:, index, :count] = [state.levels.values, state.slopes, *state.errors]
+                table[0, index, count:], floors[index] = np.inf, state.levels.floor
+        table = world.sum(table)
+        return Table(table[0], table[1], table[2:], world.sum(floors))
+
+
+def point_costs(points: list[Point]) -> np.ndarray:
+    """The first point of each ν has no neighbour to start from, and costs more."""
+    nu = np.array([point.nu for point in points])
+    return np.where(np.diff(nu, prepend=-1) != 0, 2.0, 1.0)

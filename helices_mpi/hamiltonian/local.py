@@ -1,0 +1,69 @@
+"""The local potential, V(x) = Σ v(|x − p|) over every atom p of the infinite structure."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from helices_mpi.basis.grid import Grid
+from helices_mpi.parallel.pools import Pools
+from helices_mpi.parallel.shares import share
+from helices_mpi.potentials.smooth import Spline
+from helices_mpi.structure.atoms import Structure
+
+BATCH = 16_000
+"""Distances are taken in batches of about this many, which stay in the cache."""
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    """Grid points near one image of a listed `atom`: radial `nodes` × the flat angular indices `angles`."""
+
+    atom: int
+    position: np.ndarray
+    nodes: slice
+    angles: np.ndarray
+    distances: np.ndarray
+
+
+def slab_of(grid: Grid, pools: Pools) -> Grid:
+    """This rank's part of a grid."""
+    return grid.slab(share(len(grid.r), pools.pool.size, pools.pool.rank))
+
+
+def neighbourhoods(
+    structure: Structure, splines: Mapping[str, Spline], slab: Grid, pools: Pools
+) -> Iterator[Neighbourhood]:
+    """The points of a slab within reach of each atom. The pools take turns over the atoms."""
+    if not len(slab.r) or not splines:
+        return
+    x, y, z = slab.group.cartesian(*slab.thetas(), 1.0).reshape(-1, 3).T.copy()
+    farthest = max(spline.reach for spline in splines.values())
+    positions, atoms = structure.images(-farthest, z.max() + farthest)
+    turn = slice(pools.index, None, pools.count)
+    for position, atom in zip(positions[turn], atoms[turn].tolist(), strict=True):
+        if structure.species[atom] not in splines:
+            continue
+        reach, radius = splines[structure.species[atom]].reach, np.hypot(*position[:2])
+        # Along the ray of one pair of angles, distance² = (r − along)² + across.
+        along = x * position[0] + y * position[1]
+        across = np.maximum(radius**2 - along**2, 0) + (z - position[2]) ** 2
+        (angles,) = np.nonzero((np.clip(along, slab.r[0], slab.r[-1]) - along) ** 2 + across < reach**2)
+        if not len(angles):
+            continue
+        along, across = along[angles], across[angles]
+        chord = np.sqrt(reach**2 - across)
+        first, last = np.searchsorted(slab.r, [(along - chord).min(), (along + chord).max()]).tolist()
+        step = max(BATCH // len(angles), 1)
+        for start in range(first, last, step):
+            nodes = slice(start, min(start + step, last))
+            yield Neighbourhood(atom, position, nodes, angles, np.sqrt((slab.r[nodes, None] - along) ** 2 + across))
+
+
+def superpose(structure: Structure, splines: Mapping[str, Spline], grid: Grid, pools: Pools) -> np.ndarray:
+    """The sum of one spherical function on each atom whose species has one, on this rank's slab. Collective."""
+    slab = slab_of(grid, pools)
+    field = np.zeros((len(slab.r), grid.angles[0] * grid.angles[1]))
+    for near in neighbourhoods(structure, splines, slab, pools):
+        field[near.nodes, near.angles] += splines[structure.species[near.atom]](near.distances)
+    return pools.sum_slabs(field, len(grid.r)).reshape(slab.shape)

@@ -1,0 +1,51 @@
+"""Fermi-Dirac filling of levels that all have the same weight."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+
+@dataclass(frozen=True, eq=False)
+class Filling:
+    """`occupations` from 0 to 1, shaped as the levels. `vbm` and `cbm` are the last filled level and the first empty.
+
+    `entropy` is −Σ [f ln f + (1 − f) ln(1 − f)] over the levels.
+    """
+
+    occupations: np.ndarray
+    fermi_level: float
+    vbm: float
+    cbm: float
+    entropy: float
+
+
+def fill(levels: np.ndarray, pairs: float, kt: float) -> Filling:
+    """Share out 0 < `pairs` < levels.size pairs of electrons. A level that is part filled is both edges."""
+    ordered = np.sort(levels, axis=None)
+    pairs = round(pairs) if abs(pairs - round(pairs)) < 1e-9 * pairs else pairs
+    fermi_level = _fermi_level(ordered, pairs, kt)
+    x = (fermi_level - levels) / kt
+    occupations = expit(x)
+    entropy = -np.sum(occupations * log_expit(x) + expit(-x) * log_expit(-x))
+    vbm, cbm = ordered[math.ceil(pairs) - 1], ordered[math.floor(pairs)]
+    return Filling(occupations, fermi_level, float(vbm), float(cbm), float(entropy))
+
+
+def _fermi_level(ordered: np.ndarray, pairs: float, kt: float) -> float:
+    """Bisect on the logarithms of the electrons above the filled levels and the holes in them.
+
+    In a wide gap the total count is right to rounding error at any μ, but this balance still has one root.
+    """
+    filled = math.floor(pairs)
+    rest = math.log(pairs - filled) if pairs > filled else -np.inf
+    low, high = ordered[max(filled - 1, 0)] - 50 * kt, ordered[filled] + 50 * kt
+    near = slice(*np.searchsorted(ordered, [low - 50 * kt, high + 50 * kt]))
+    below, above = ordered[near.start : filled], ordered[filled : near.stop]
+    for _ in range(64):
+        middle = (low + high) / 2
+        holes = np.logaddexp.reduce(log_expit((below - middle) / kt), initial=rest)
+        electrons = np.logaddexp.reduce(log_expit((middle - above) / kt))
+        low, high = (middle, high) if electrons < holes else (low, middle)
+    return float((low + high) / 2)

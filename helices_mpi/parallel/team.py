@@ -1,0 +1,123 @@
+"""A group of ranks and what they do together. A serial run is the same code on a team of one."""
+
+from collections.abc import Callable
+from time import perf_counter
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from helices_mpi.errors import HelicesError
+from helices_mpi.parallel.clock import Clock
+
+T = TypeVar("T")
+
+
+class Team:
+    """An MPI communicator whose calls are timed. Every method is collective, except `abort`."""
+
+    def __init__(self, comm: Any = None, clock: Clock | None = None) -> None:
+        self.comm = MPI.COMM_WORLD if comm is None else comm
+        self.clock = clock or Clock()
+        self.rank: int = self.comm.rank
+        self.size: int = self.comm.size
+
+    @classmethod
+    def alone(cls) -> "Team":
+        """This rank by itself."""
+        return cls(MPI.COMM_SELF)
+
+    @property
+    def is_everyone(self) -> bool:
+        """Whether the team holds every rank of the job."""
+        return self.size == MPI.COMM_WORLD.size
+
+    def _timed(self, call: Callable[..., T], *arguments: Any) -> T:
+        start = perf_counter()
+        result = call(*arguments)
+        self.clock.in_mpi += perf_counter() - start
+        return result
+
+    def _reduce(self, values: ArrayLike, operation: Any) -> np.ndarray:
+        if self.size == 1:
+            return np.asarray(values)
+        result = np.array(values, order="C")
+        self._timed(self.comm.Allreduce, MPI.IN_PLACE, result, operation)
+        return result
+
+    def sum(self, values: ArrayLike) -> np.ndarray:
+        """The sum over ranks, on every rank. On a team of one it may be the argument itself."""
+        return self._reduce(values, MPI.SUM)
+
+    def max(self, values: ArrayLike) -> np.ndarray:
+        """The maximum over ranks, on every rank."""
+        return self._reduce(values, MPI.MAX)
+
+    def any(self, flag: bool) -> bool:
+        """Whether any rank raises the flag."""
+        return bool(self.max(int(flag)))
+
+    def gather(self, item: T) -> list[T]:
+        """Every rank's Python object, on every rank."""
+        return self._timed(self.comm.allgather, item)
+
+    def broadcast(self, item: T, root: int = 0) -> T:
+        """One rank's Python object, on every rank."""
+        return self._timed(self.comm.bcast, item, root) if self.size > 1 else item
+
+    def pass_to_first(self, item: T, sender: int) -> T | None:
+        """The sender's Python object on rank 0, and None elsewhere."""
+        if self.rank == 0:
+            return item if sender == 0 else self._timed(self.comm.recv, None, sender)
+        if self.rank == sender:
+            self._timed(self.comm.send, item, 0)
+        return None
+
+    def exchange(self, send: np.ndarray, sent: np.ndarray, receive: np.ndarray, received: np.ndarray) -> None:
+        """Alltoallv between contiguous arrays; `sent` and `received` count the elements for each rank in turn."""
+        self._timed(
+            self.comm.Alltoallv,
+            [send, (sent, np.cumsum(sent) - sent)],
+            [receive, (received, np.cumsum(received) - received)],
+        )
+
+    def together(self, work: Callable[[], T]) -> T:
+        """Do work that is not collective over this team. If it fails for the user on any rank, it fails on all."""
+        result: Any = None
+        failure = None
+        try:
+            result = work()
+        except HelicesError as error:
+            failure = error
+        first = self.size - int(self.max(self.size - self.rank if failure else 0))
+        if first < self.size:
+            shared = self.broadcast(failure, first)
+            assert shared is not None
+            raise shared
+        return result
+
+    def on_first(self, work: Callable[[], T]) -> T:
+        """Do work on rank 0 alone; every rank gets its result, or its failure."""
+        result: Any = self.together(lambda: work() if self.rank == 0 else None)
+        return self.broadcast(result)
+
+    def split(self, colour: int) -> "Team":
+        """The ranks that name the same colour, in their present order."""
+        return Team(self._timed(self.comm.Split, colour, self.rank), self.clock)
+
+    def ranks_on_node(self) -> int:
+        """The largest number of the team's ranks that share one node's memory."""
+        node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        count = node.size
+        node.Free()
+        return int(self.max(count))
+
+    def free(self) -> None:
+        """Give back a communicator made by `split`."""
+        self.comm.Free()
+
+    def abort(self, status: int) -> NoReturn:
+        """End the whole job from this rank alone."""
+        self.comm.Abort(status)
+        raise SystemExit(status)

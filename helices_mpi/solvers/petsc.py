@@ -1,0 +1,50 @@
+"""PETSc and SLEPc, started once, and our complex arrays as their scalars.
+
+A real-scalar PETSc gets each complex vector as twice as many reals. H is then real symmetric, and has each level
+twice, as ψ and iψ.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from helices_mpi.parallel.team import Team
+
+
+class Libraries(NamedTuple):
+    """The two modules, and the number of PETSc scalars in one complex number."""
+
+    petsc: Any
+    slepc: Any
+    copies: int
+
+
+def start(team: Team, options: Sequence[str] = ()) -> None:
+    """Start PETSc with its own command-line options, unless it runs already. Collective."""
+    import petsc4py
+
+    # Starting is collective over the communicator given, and ranks outside the team may never come here.
+    petsc4py.init(["helices", "-no_signal_handler", *options], comm=(team if team.is_everyone else Team.alone()).comm)
+
+
+@cache
+def libraries() -> Libraries:
+    """Call `start` first."""
+    from petsc4py import PETSc
+    from slepc4py import SLEPc
+
+    return Libraries(PETSc, SLEPc, 1 if np.issubdtype(PETSc.ScalarType, np.complexfloating) else 2)
+
+
+def as_scalars(vectors: np.ndarray) -> np.ndarray:
+    """Complex vectors (count, waves) as PETSc's: themselves, or each ψ and iψ as reals."""
+    if libraries().copies == 1:
+        return np.ascontiguousarray(vectors)
+    return np.stack([vectors, 1j * vectors], axis=1).reshape(2 * len(vectors), vectors.shape[1]).view(float)
+
+
+def as_complex(scalars: np.ndarray) -> np.ndarray:
+    """PETSc's local entries, along the last axis, as complex numbers."""
+    return np.ascontiguousarray(scalars).view(complex)

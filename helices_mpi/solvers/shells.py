@@ -1,0 +1,59 @@
+"""The Python contexts of PETSc's shell matrix and shell preconditioner. The method names are petsc4py's."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from helices_mpi.solvers.petsc import as_complex, libraries
+
+
+class MatShell:
+    """A Hermitian operator on vectors and on dense blocks. `apply` takes and returns arrays (bands, waves)."""
+
+    def __init__(self, apply: Callable[[np.ndarray], np.ndarray]) -> None:
+        self._apply = apply
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        y.array_w.view(complex)[:] = self._apply(as_complex(x.array_r)[None])[0]
+
+    def productSetFromOptions(self, matrix: Any, kind: str, left: Any, right: Any, _: Any) -> bool:
+        return bool(kind == "AB" and matrix == left and "dense" in right.getType())
+
+    def productSymbolic(self, _: Any, product: Any, kind: str, left: Any, right: Any, third: Any) -> None:
+        if product.getType() is None:
+            product.setSizes(right.getSizes())
+            product.setType(right.getType())
+        product.setUp()
+        product.assemble()
+
+    def productNumeric(self, _: Any, product: Any, kind: str, left: Any, right: Any, third: Any) -> None:
+        result = self._apply(as_complex(right.getDenseArray(readonly=True).T))
+        target = product.getDenseArray()
+        target.T[...] = result.view(target.dtype)
+
+
+class TeterPayneAllan:
+    """The diagonal preconditioner of Teter, Payne and Allan, Phys. Rev. B 40, 12255 (1989).
+
+    It leaves waves below the `reference` kinetic energy alone, and damps those above as 1/T. The paper takes the
+    reference from each residual; ours is fixed for a solve, so that the operator is linear, as SLEPc assumes.
+    """
+
+    def __init__(self, kinetic: np.ndarray, reference: float) -> None:
+        g = np.maximum(kinetic, 0) / reference
+        polynomial = 27 + g * (18 + g * (12 + 8 * g))
+        self._factors = np.repeat(polynomial / (polynomial + 16 * g**4), 2)
+
+    def apply(self, _: Any, x: Any, y: Any) -> None:
+        np.multiply(x.array_r.view(float), self._factors, out=y.array_w.view(float))
+
+
+def shell_matrix(apply: Callable[[np.ndarray], np.ndarray], local: int, size: int, comm: Any) -> Any:
+    """The PETSc matrix of an operator on `size` complex numbers, `local` of them here. Collective."""
+    petsc, _, copies = libraries()
+    sizes = (local * copies, size * copies)
+    matrix = petsc.Mat().createPython((sizes, sizes), MatShell(apply), comm=comm)
+    matrix.setUp()
+    matrix.setOption(petsc.Mat.Option.HERMITIAN, True)
+    return matrix

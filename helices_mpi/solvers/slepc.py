@@ -1,0 +1,152 @@
+"""One call to a SLEPc eigensolver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from helices_mpi.basis.waves import Waves
+from helices_mpi.solvers.petsc import as_complex, as_scalars, libraries
+from helices_mpi.solvers.shells import TeterPayneAllan, shell_matrix
+from helices_mpi.solvers.subspace import random_vectors
+
+FASTEST = "davidson"
+"""What `auto` means; docs/performance.md has the measurement."""
+
+SPARE_SEED = 2**31
+
+DENSE_BELOW = 24
+"""With fewer waves than this plus four for each level, the iterations have no room, and SLEPc calls LAPACK."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A Hermitian operator on the waves of one point. Without a `preconditioner` the methods run bare."""
+
+    waves: Waves
+    apply: Callable[[np.ndarray], np.ndarray]
+    preconditioner: TeterPayneAllan | None
+    max_iterations: int
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """SLEPc's vectors (from a real-scalar PETSc, twice as many as asked for), and its word on the lowest of them."""
+
+    vectors: np.ndarray
+    value: float
+    residual: float
+
+
+def is_dense(waves: Waves, count: int) -> bool:
+    """Whether so many levels are found by a dense solver, which cannot miss any."""
+    return waves.size < DENSE_BELOW + 4 * count
+
+
+def lowest_vectors(
+    problem: Problem,
+    method: str,
+    start: np.ndarray,
+    tolerance: float,
+    deflate: np.ndarray | None = None,
+    monitor: Callable[..., None] | None = None,
+) -> Found | None:
+    """As many low eigenvectors as `start` has rows, or None if SLEPc gave up. Collective.
+
+    With `deflate`, it looks outside those vectors, and PETSc's options take the prefix `probe_`.
+    """
+    petsc, slepc, copies = libraries()
+    waves, count = problem.waves, len(start) * copies
+    matrix = shell_matrix(problem.apply, len(waves), waves.size, waves.team.comm)
+    solver = slepc.EPS().create(waves.team.comm)
+    solver.setOperators(matrix)
+    solver.setProblemType(slepc.EPS.ProblemType.HEP)
+    solver.setWhichEigenpairs(slepc.EPS.Which.SMALLEST_REAL)
+    solver.setConvergenceTest(slepc.EPS.Conv.ABS)
+    initial = as_scalars(start)
+    if deflate is None and is_dense(waves, len(start)):
+        solver.setType(slepc.EPS.Type.LAPACK)
+        solver.setDimensions(count)
+    else:
+        initial = _CONFIGURE[FASTEST if method == "auto" else method](solver, problem, initial, tolerance)
+
+    if deflate is None and solver.getType() == slepc.EPS.Type.GD:
+        # SLEPc's Davidson fails if locking ever empties its subspace, as when the start is already converged.
+        initial = np.concatenate([initial, as_scalars(random_vectors(waves, 1, SPARE_SEED))[:1]])
+        solver.setGDInitialSize(len(initial))
+
+    def vectors(rows: np.ndarray) -> list[Any]:
+        return [petsc.Vec().createWithArray(row, matrix.getSizes()[0], comm=waves.team.comm) for row in rows]
+
+    constraints = [] if deflate is None else vectors(as_scalars(deflate))
+    guesses = vectors(initial)
+    if constraints:
+        solver.setOptionsPrefix("probe_")
+        solver.setDeflationSpace(constraints)
+    solver.setInitialSpace(guesses)
+    if monitor:
+        solver.setMonitor(monitor)
+    solver.setFromOptions()
+    solver.solve()
+
+    found = np.empty((count, len(waves) * copies), dtype=petsc.ScalarType)
+    converged = solver.getConverged() >= count
+    targets = vectors(found) if converged else []
+    for index, target in enumerate(targets):
+        solver.getEigenvector(index, target)
+    result = Found(as_complex(found), solver.getEigenvalue(0).real, solver.getErrorEstimate(0)) if converged else None
+    # Destruction is collective, so it is not left to the garbage collector, nor done on one rank's exception.
+    for thing in (solver, matrix, *guesses, *constraints, *targets):
+        thing.destroy()
+    return result
+
+
+def _precondition(solver: Any, problem: Problem) -> None:
+    petsc, slepc, _ = libraries()
+    transformation = solver.getST()
+    transformation.setType(slepc.ST.Type.PRECOND)
+    linear_solver = transformation.getKSP()
+    linear_solver.setType(petsc.KSP.Type.PREONLY)
+    shell = linear_solver.getPC()
+    shell.setType(petsc.PC.Type.PYTHON if problem.preconditioner else petsc.PC.Type.NONE)
+    if problem.preconditioner:
+        shell.setPythonContext(problem.preconditioner)
+    for handle in (shell, linear_solver, transformation):
+        handle.destroy()
+
+
+def _davidson(solver: Any, problem: Problem, initial: np.ndarray, tolerance: float) -> np.ndarray:
+    count = len(initial)
+    block = min(TUNE.get("block", 1), count)
+    keep = count + TUNE.get("keep", 2)
+    room = min(keep + block + TUNE.get("room", 8), problem.waves.size * libraries().copies // 2)
+    solver.setType(libraries().slepc.EPS.Type.GD)
+    solver.setDimensions(count, room + count, room)
+    solver.setGDBlockSize(block)
+    solver.setGDInitialSize(count)
+    solver.setGDRestart(keep, TUNE.get("plusk", 1))
+    solver.setTolerances(tolerance, problem.max_iterations * -(-count // block))
+    _precondition(solver, problem)
+    return initial
+
+
+def _lobpcg(solver: Any, problem: Problem, initial: np.ndarray, tolerance: float) -> np.ndarray:
+    solver.setType(libraries().slepc.EPS.Type.LOBPCG)
+    solver.setDimensions(len(initial))
+    solver.setTolerances(tolerance, problem.max_iterations)
+    _precondition(solver, problem)
+    return initial
+
+
+def _krylov_schur(solver: Any, problem: Problem, initial: np.ndarray, tolerance: float) -> np.ndarray:
+    """It takes one starting vector, so it gets the sum of ours."""
+    count = len(initial)
+    solver.setType(libraries().slepc.EPS.Type.KRYLOVSCHUR)
+    solver.setDimensions(count, min(2 * count + 20, problem.waves.size))
+    solver.setTolerances(tolerance, problem.max_iterations)
+    return initial.sum(axis=0, keepdims=True)
+
+
+TUNE: dict = {}
+_CONFIGURE = {"davidson": _davidson, "lobpcg": _lobpcg, "krylov-schur": _krylov_schur}

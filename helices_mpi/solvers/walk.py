@@ -1,0 +1,44 @@
+"""Starting vectors from the states at neighbouring η, by a Rayleigh-Ritz step that costs no product with H.
+
+Only the diagonal kinetic energy depends on η, so an eigenvector x at η′ has H(η)x = (λ + T(η) − T(η′))x.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from helices_mpi.basis.waves import Waves
+from helices_mpi.solvers.levels import Levels
+from helices_mpi.solvers.slepc import TUNE
+from helices_mpi.solvers.subspace import ritz_pairs
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbour:
+    """The levels at another η of the same ν, on the waves with these `keys`."""
+
+    eta: float
+    keys: np.ndarray
+    levels: Levels
+
+
+def start_from(waves: Waves, neighbours: Sequence[Neighbour], count: int) -> np.ndarray:
+    """Up to `count` starting vectors. Collective."""
+    if not neighbours:
+        return np.empty((0, len(waves)), dtype=complex)
+    blocks = [waves.adopt(other.keys, other.levels.vectors) for other in neighbours]
+    vectors = np.concatenate(blocks)
+    values = np.concatenate([other.levels.values for other in neighbours])
+    # T(η) − T(η′) = −κs − s²/2, where s = 2π(η − η′)/τ.
+    steps = np.repeat([waves.point.eta - other.eta for other in neighbours], [len(block) for block in blocks])
+    steps *= 2 * np.pi / waves.basis.group.pitch
+    adjoint = vectors.conj()
+    overlap, axial = waves.team.sum([adjoint @ vectors.T, (adjoint * waves.axial) @ vectors.T])
+    matrix = overlap * (values - steps**2 / 2) - axial * steps
+    # The identity holds only up to the residuals, and up to the waves that have crossed the cutoff on the way.
+    # Directions shorter than those errors would get Ritz values of any size.
+    lost = float(np.max(1 - overlap.diagonal().real))
+    residual = max(other.levels.residual for other in neighbours)
+    floor = min(max(TUNE.get("lost", 3) * lost, (TUNE.get("res", 30) * residual) ** 2, 1e-12), 0.1)
+    return ritz_pairs(waves, overlap, matrix, floor)[1][:count] @ vectors

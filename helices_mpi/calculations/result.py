@@ -35,7 +35,10 @@ class BandStructure:
 
 @dataclass(frozen=True)
 class Summary:
-    """Per domain, and over the sampled points. `band_free_energy` is the band energy less TS."""
+    """Per domain, and over the sampled points. `band_free_energy` is the band energy less TS.
+
+    A Kohn-Sham run adds the rest: `total_energy` is the free energy, and is only there if the run was self-consistent.
+    """
 
     electrons: float = _in("1")
     band_energy: float = _in("hartree")
@@ -44,6 +47,37 @@ class Summary:
     vbm: float = _in("hartree")
     cbm: float = _in("hartree")
     gap: float = _in("hartree")
+    total_energy: float | None = _in("hartree", None)
+    vacuum_level: float | None = _in("hartree", None)
+    work_function: float | None = _in("hartree", None)
+
+
+@dataclass(frozen=True)
+class Energies:
+    """The parts of the total energy, per domain. `electrostatic` is Hartree, local and ion-ion; `entropy` is −TS."""
+
+    kinetic: float = _in("hartree")
+    projectors: float = _in("hartree")
+    electrostatic: float = _in("hartree")
+    exchange_correlation: float = _in("hartree")
+    entropy: float = _in("hartree")
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """Each self-consistent step at the last geometry: the energy per domain, and the error per atom."""
+
+    energies: np.ndarray = _in("hartree")
+    errors: np.ndarray = _in("hartree")
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    """Each geometry of a relaxation, from the input's to the result's. `positions` is (geometries, atoms, 3)."""
+
+    energies: np.ndarray = _in("hartree")
+    largest_forces: np.ndarray = _in("hartree/bohr")
+    positions: np.ndarray = _in("bohr")
 
 
 @dataclass(frozen=True)
@@ -105,6 +139,9 @@ class Result:
     edges: Edges | None = None
     density: Density | None = None
     forces: np.ndarray | None = None
+    energies: Energies | None = None
+    convergence: Convergence | None = None
+    relaxation: Relaxation | None = None
     work: Work | None = None
     timings: Mapping[str, np.ndarray] = field(default_factory=dict)
     input: str = ""
@@ -117,6 +154,9 @@ PARTS: Mapping[str, type] = {
     "summary": Summary,
     "edges": Edges,
     "density": Density,
+    "energies": Energies,
+    "convergence": Convergence,
+    "relaxation": Relaxation,
     "work": Work,
 }
 """The fields of `Result` that are groups of the file."""

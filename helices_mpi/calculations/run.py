@@ -20,7 +20,20 @@ from helices_mpi.text import naming
 def plan_for(settings: Settings) -> Plan:
     """The plan of whichever kind of run the settings describe."""
     with naming(settings.source):
+        if settings.kohn_sham:
+            from helices_mpi.calculations.kohn_sham_plan import make_kohn_sham_plan
+
+            return make_kohn_sham_plan(settings)
         return make_plan(settings)
+
+
+def _outcome(plan: Plan, pools: Pools, watcher: Watcher) -> Outcome:
+    if not plan.settings.kohn_sham:
+        return run_empirical(plan, pools, watcher)
+    from helices_mpi.calculations.kohn_sham import KohnShamPlan, run_kohn_sham
+
+    assert isinstance(plan, KohnShamPlan)
+    return run_kohn_sham(plan, pools, watcher)
 
 
 def pool_count(plan: Plan, world: Team, pools: int | None, ranks: int | None = None) -> tuple[int, float]:
@@ -51,7 +64,7 @@ def calculation(
     try:
         with naming(settings.source):
             watcher.planned(plan, layout)
-            outcome = run_empirical(plan, layout, watcher)
+            outcome = _outcome(plan, layout, watcher)
         yield outcome
     except HelicesError:  # Every rank is here. Any other exception may be one rank's alone, and freeing is collective.
         layout.free()

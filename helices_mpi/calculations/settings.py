@@ -1,8 +1,10 @@
 """What to compute: an input after reading, in hartree and bohr."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from helices_mpi.potentials.spherical import SphericalPotential
 from helices_mpi.structure.atoms import Structure
@@ -45,6 +47,31 @@ class SolverSettings:
     """Whether to look for more symmetry than the input states, and work in that cell."""
 
 
+@dataclass(frozen=True)
+class KohnShamSettings:
+    """The `[kohn_sham]` section."""
+
+    functional: str = "pbe"
+    tolerance: float = 1e-9
+    """On the Hartree energy of the difference between the output and input densities, per atom."""
+    max_steps: int = 60
+    mixing: float = 0.7
+    relax: bool = False
+    max_force: float = 2e-4
+    max_moves: int = 100
+    density: str | None = None
+    """A result file whose density is used as it is."""
+
+
+@dataclass(frozen=True, eq=False)
+class SavedDensity:
+    """An earlier run's structure and angles. `read` gives its density on the first (n₁, n₂) of them, at any radii."""
+
+    structure: Structure
+    theta2: np.ndarray
+    read: Callable[[tuple[int, int], np.ndarray], np.ndarray]
+
+
 @dataclass(frozen=True, eq=False)
 class Settings:
     """One calculation. It holds closures, so each rank builds its own."""
@@ -63,3 +90,7 @@ class Settings:
     """What the reader chose or found: each default, a builder's result, a file's symmetry."""
     warnings: tuple[str, ...] = ()
     """What is legal but probably wrong."""
+    kohn_sham: KohnShamSettings | None = None
+    """With it, every potential is a `NormConserving`."""
+    saved: SavedDensity | None = None
+    """What `kohn_sham.density` names."""

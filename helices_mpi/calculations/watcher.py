@@ -1,6 +1,9 @@
 """What a calculation tells the world while it runs. Logging, checkpoints and stopping live behind this."""
 
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from helices_mpi.calculations.plan import Plan
 from helices_mpi.hamiltonian.hamiltonian import Hamiltonians
@@ -33,3 +36,15 @@ class Watcher:
 
     def failed(self, spectrum: "Spectrum") -> None:
         """Some pool has stopped or failed, and the run is about to end. Collective over all ranks."""
+
+    def stepped(self, pools: Pools, record: Mapping[str, np.ndarray], slabs: Sequence[np.ndarray]) -> None:
+        """The self-consistent loop could go on from these small arrays and these fields on this rank's slab.
+
+        Collective over all ranks.
+        """
+
+    def restore_loop(
+        self, pools: Pools, shape: tuple[int, int, int]
+    ) -> tuple[dict[str, np.ndarray], list[np.ndarray]] | None:
+        """What an earlier run last gave to `stepped`, on a grid of this shape. Collective over all ranks."""
+        return None

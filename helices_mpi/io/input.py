@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from helices_mpi.calculations.settings import BasisSettings, SamplingSettings, Settings, SolverSettings
+from helices_mpi.io.input_kohn_sham import resolve_kohn_sham, with_kohn_sham
 from helices_mpi.io.input_overrides import overridden
 from helices_mpi.io.input_potentials import load_potentials, resolve_potentials
 from helices_mpi.io.input_remarks import Document, Remarks
@@ -55,13 +56,15 @@ def _settings(document: Mapping[str, Any], folder: Path, source: str) -> Setting
     structure = build_structure(given["structure"], folder, unit, remarks)
     resolved = {
         "structure": structure_section(structure),
-        "potentials": resolve_potentials(given["potentials"], structure.species, folder, unit, remarks),
+        "potentials": resolve_potentials(given, structure.species, folder, unit, remarks),
         "basis": resolve_basis(given["basis"], structure, unit, remarks),
         "sampling": resolve_sampling(given["sampling"], structure.group, remarks),
         "solver": resolve_solver(given["solver"], remarks),
         "occupations": remarks.filled("occupations", given["occupations"], temperature=Settings.temperature),
     }
-    potentials = load_potentials(resolved["potentials"], remarks)
+    if "kohn_sham" in given:
+        resolved["kohn_sham"] = resolve_kohn_sham(given["kohn_sham"], folder, remarks)
+    potentials = load_potentials(resolved["potentials"], resolved.get("kohn_sham", {}).get("functional"), remarks)
     settings = Settings(
         structure=structure,
         potentials=potentials,
@@ -74,6 +77,8 @@ def _settings(document: Mapping[str, Any], folder: Path, source: str) -> Setting
         notes=remarks.all_notes(),
         warnings=tuple(remarks.warnings),
     )
+    if "kohn_sham" in given:
+        settings = with_kohn_sham(settings, _samples_whole_zone(settings))
     if _samples_whole_zone(settings):
         electrons = structure.shares @ [potentials[name].electrons for name in structure.species]
         check_filling(float(electrons), settings.solver.bands)

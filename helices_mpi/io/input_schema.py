@@ -10,6 +10,8 @@ from helices_mpi.potentials.builtin import BUILT_IN
 from helices_mpi.units import BOHR_PER_ANGSTROM
 
 BOHR_PER_UNIT = {"bohr": 1.0, "angstrom": BOHR_PER_ANGSTROM}
+NAMES = (*BUILT_IN, "gth")
+"""The built-in potentials."""
 SHORTEST, LONGEST = 1e-3, 1e5
 """The limits on a length."""
 MOST_ATOMS = 100_000
@@ -97,12 +99,25 @@ SECTIONS: dict[str, dict[str, Key]] = {
         "smallest_cell": Key(check.boolean),
     },
     "occupations": {"temperature": Key(check.number(1e-6, 1e6, "K"))},
+    "kohn_sham": {
+        "functional": Key(check.choice("lda", "pbe")),
+        "tolerance": Key(check.number(1e-16, 1e-2, "Ha")),
+        "max_steps": Key(check.integer(1, 100_000)),
+        "mixing": Key(check.number(0.001, 1)),
+        "relax": Key(check.boolean),
+        "max_force": Key(check.number(1e-7, 1, "Ha/bohr")),
+        "max_moves": Key(check.integer(1, 100_000)),
+        "density": Key(check.path),
+    },
 }
 """Besides these there is `potentials`, whose keys are the species."""
 
 
 def checked(document: Any) -> dict[str, dict[str, Any]]:
-    """The document with every section present, and every name and value in its standard form. Lengths are as given."""
+    """The document with every name and value in its standard form. Lengths are as given.
+
+    Every section is present but `kohn_sham`, which means something even when it is empty.
+    """
     given = check.entries(document, "the input")
     names = [*SECTIONS, "potentials"]
     for name, (written, _) in given.items():
@@ -110,6 +125,8 @@ def checked(document: Any) -> dict[str, dict[str, Any]]:
             raise InputError(f"{written[:60]} is not a section. {_home_of(name) or check.suggestion(name, names)}")
     sections = {name: given[name][1] if name in given else {} for name in names}
     result = {name: check.table(keys, _home_of)(sections[name], name) for name, keys in SECTIONS.items()}
+    if "kohn_sham" not in given:
+        del result["kohn_sham"]
     return result | {"potentials": _potentials(sections["potentials"])}
 
 
@@ -117,7 +134,7 @@ def bohr_per_unit(document: Mapping[str, Mapping[str, Any]]) -> float:
     """The size of a checked document's unit of length, which it must state if it gives any length."""
     if "units" in document["structure"]:
         return BOHR_PER_UNIT[document["structure"]["units"]]
-    tables = [(name, keys, document[name]) for name, keys in SECTIONS.items()]
+    tables = [(name, keys, document.get(name, {})) for name, keys in SECTIONS.items()]
     tables += [(f"potentials.{name}", POTENTIAL_FILE, entry) for name, entry in document["potentials"].items()]
     for name, keys, given in tables:
         for key in given if isinstance(given, Mapping) else ():
@@ -142,5 +159,5 @@ def _potential(value: Any, key: str) -> str | dict[str, Any]:
     if isinstance(value, Mapping):
         return check.table(POTENTIAL_FILE)(value, key)
     if not isinstance(value, str) or "." in value or "/" in value:
-        raise check.wrong(key, value, f'one of {", ".join(BUILT_IN)}, or a file as {{ file = "...", electrons = n }}')
-    return check.choice(*BUILT_IN)(value, key)
+        raise check.wrong(key, value, f'one of {", ".join(NAMES)}, or a file as {{ file = "...", electrons = n }}')
+    return check.choice(*NAMES)(value, key)

@@ -1,10 +1,12 @@
 """One run as a batch job: with a log, checkpoints, a clean stop on request, and a result file at the end."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from time import monotonic
+
+import numpy as np
 
 from helices_mpi.calculations.layout import check_layout
 from helices_mpi.calculations.outcome import Outcome, timings
@@ -19,7 +21,9 @@ from helices_mpi.hamiltonian.hamiltonian import Hamiltonians
 from helices_mpi.io.checkpoint import Checkpoint
 from helices_mpi.io.checkpoint_states import restore_states, save_states
 from helices_mpi.io.hdf5_writer import check_output, has_parallel_hdf5, write_outcome
+from helices_mpi.io.input_kohn_sham import check_density_is_kept
 from helices_mpi.io.log import Log, plan_lines
+from helices_mpi.io.loop_checkpoint import load_loop, save_loop
 from helices_mpi.io.report import result_lines, row, timing_lines, warning_line
 from helices_mpi.io.toml_writer import to_toml
 from helices_mpi.parallel.pools import Pools
@@ -51,6 +55,7 @@ def run_job(settings: Settings, world: Team, job: Job, log: Log, gather: bool = 
     output = job.output
     if output:
         world.on_first(lambda: check_output(output))
+        world.on_first(lambda: check_density_is_kept(settings, output))
     watcher = JobWatcher(job, log)
     with calculation(settings, world, job.pools, watcher, job.petsc_options) as outcome:
         outcome = _completed(outcome, world)
@@ -138,6 +143,24 @@ class JobWatcher(Watcher):
         if stop:
             raise Interrupted(f"stopped early, with the work so far in {self.checkpoint.folder}. Go on with --resume.")
         self._last_step = monotonic()
+
+    def stepped(self, pools: Pools, record: Mapping[str, np.ndarray], slabs: Sequence[np.ndarray]) -> None:
+        if not self.checkpoint:
+            return
+        try:
+            with pools.world.clock.phase("checkpoints"):
+                save_loop(self.checkpoint, pools, record, slabs)
+            self.advanced = True
+        except HelicesError as error:
+            self.log.write([warning_line(f"{error} The run goes on.")])
+
+    def restore_loop(
+        self, pools: Pools, shape: tuple[int, int, int]
+    ) -> tuple[dict[str, np.ndarray], list[np.ndarray]] | None:
+        saved = load_loop(self.checkpoint, pools, shape) if self.checkpoint and self.resuming else None
+        if saved:
+            self.say("Resuming from the checkpoint's density.")
+        return saved
 
     def failed(self, spectrum: Spectrum) -> None:
         self.log.write([])  # takes the bar away

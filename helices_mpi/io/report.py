@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import astuple
 
 from helices_mpi.calculations.result import Edges, Result, Summary
 from helices_mpi.structure.atoms import Structure
@@ -42,7 +43,8 @@ def structure_lines(structure: Structure) -> Iterator[str]:
     rate = 360 * group.twist / group.pitch * BOHR_PER_NM
     yield row(
         "symmetry",
-        f"cyclic order {group.cyclic_order}, twist {group.twist:.8g} turns ({rate:.4g}°/nm), pitch {group.pitch:.8g} bohr",
+        f"cyclic order {group.cyclic_order}, twist {group.twist:.8g} turns ({rate:.4g}°/nm), "
+        f"pitch {group.pitch:.8g} bohr",
     )
     atoms = ", ".join(f"{count} {name}" for name, count in Counter(structure.species).items())
     span = " to ".join(dict.fromkeys(f"{radius:.3f}" for radius in (radii.min(), radii.max())))
@@ -55,6 +57,7 @@ def result_lines(result: Result) -> Iterator[str]:
     if result.edges:
         yield from _edge_lines(result.edges)
     yield from _summary_lines(result.summary) if result.summary else _level_lines(result)
+    yield from _kohn_sham_lines(result)
     if result.forces is not None:
         yield from _force_lines(result)
     for warning in result.warnings:
@@ -85,6 +88,23 @@ def _summary_lines(summary: Summary) -> Iterator[str]:
     yield row("band energy", f"{energy(summary.band_energy)}   {summary.electrons:g} electrons")
 
 
+def _kohn_sham_lines(result: Result) -> Iterator[str]:
+    summary = result.summary
+    if summary and summary.work_function is not None:
+        yield row("work function", f"{energy(summary.work_function)}   the vacuum level is 0")
+    if summary and summary.total_energy is not None and result.energies:
+        yield row("total energy", f"{energy(summary.total_energy)}   the free energy, made of:")
+        labels = ("kinetic", "projectors", "electrostatic", "exchange-corr.", "−TS")
+        yield from (
+            row(f"  {label}", energy(part)) for label, part in zip(labels, astuple(result.energies), strict=True)
+        )
+    if result.relaxation:
+        energies, structure = result.relaxation.energies, result.structure
+        yield row("relaxation", f"{energy(energies[-1] - energies[0])}   in {counted(len(energies) - 1, 'move')}")
+        for number, (name, place) in enumerate(zip(structure.species[:LISTED], structure.positions, strict=False), 1):
+            yield row(f"atom {number} ({name}) at", " ".join(f"{part:z13.6f}" for part in place) + " bohr")
+
+
 def _level_lines(result: Result) -> Iterator[str]:
     bands = result.bands
     count = len(bands.eta) * len(bands.nu)
@@ -107,7 +127,8 @@ def _force_lines(result: Result) -> Iterator[str]:
 
 def timing_lines(result: Result) -> Iterator[str]:
     """Where the time went."""
-    yield f"{'Seconds over ranks':<22}{'computing: min':>14}{'mean':>9}{'max':>9}{'in MPI: min':>16}{'mean':>9}{'max':>9}"
+    rest = f"{'mean':>9}{'max':>9}"
+    yield f"{'Seconds over ranks':<22}{'computing: min':>14}{rest}{'in MPI: min':>16}{rest}"
     for name, ((a, b, c), (d, e, f)) in result.timings.items():
         yield f"  {name:<20}{a:14.2f}{b:9.2f}{c:9.2f}{d:16.2f}{e:9.2f}{f:9.2f}"
     if work := result.work:

@@ -1,0 +1,105 @@
+"""The ASE calculator. Import it from `helices_mpi`."""
+
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from ase import Atoms
+from ase.calculators import calculator as ase_calculator
+
+from helices_mpi.api import _settings
+from helices_mpi.calculations.geometries import Geometries
+from helices_mpi.calculations.result import Result
+from helices_mpi.calculations.watcher import Watcher
+from helices_mpi.errors import InputError
+from helices_mpi.io.input import settings_from
+from helices_mpi.io.input_structure import structure_section
+from helices_mpi.io.toml_writer import to_toml
+from helices_mpi.parallel.launcher import check_launcher
+from helices_mpi.parallel.team import Team
+from helices_mpi.potentials.builtin import element_of
+from helices_mpi.structure.atoms import ON_AXIS
+from helices_mpi.units import ANGSTROM_PER_BOHR, EV_PER_HARTREE
+
+
+class Calculator(ase_calculator.Calculator):
+    """Self-consistent energy and forces for the atoms of one domain, in eV and ångström.
+
+    `input` is what `run` takes, and has a `[kohn_sham]` section. It fixes the symmetry and the walls; only the atoms
+    move. Under mpirun every rank of `comm` runs the same script. With `verbose`, rank 0 prints each step.
+    """
+
+    implemented_properties = ["energy", "free_energy", "forces"]
+
+    def __init__(
+        self,
+        input: str | PathLike[str] | Mapping[str, Any],
+        *,
+        comm: Any = None,
+        pools: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        super().__init__()
+        check_launcher(Team().size)
+        self._world = Team(comm)
+        self._settings = self._world.together(lambda: _settings(input))
+        options = self._settings.kohn_sham
+        if options is None or options.density or options.relax:
+            raise InputError(
+                f"{self._settings.source}: the calculator needs a [kohn_sham] section, without density or relax."
+            )
+        self._geometries = Geometries(self._world, pools, _Printer() if verbose and not self._world.rank else Watcher())
+        self._told: set[str] = set()
+
+    def domain(self) -> Atoms:
+        """The atoms that the input lists, with this calculator attached."""
+        structure = self._settings.structure
+        elements = [element_of(name) for name in structure.species]
+        return Atoms(elements, structure.positions * ANGSTROM_PER_BOHR, calculator=self)
+
+    def result(self) -> Result:
+        """All that `run` would give for the last positions computed, band edges included. Collective."""
+        if "energy" not in self.results:
+            self.calculate(self.atoms or self.domain())
+        outcome = self._geometries.outcome()
+        return replace(outcome.gathered(), input=to_toml(outcome.plan.settings.resolved))
+
+    def calculate(
+        self, atoms: Atoms | None = None, properties: Sequence[str] = (), system_changes: Sequence[str] = ()
+    ) -> None:
+        """ASE calls this. Forces are minus the gradient of the energy per domain, as optimisers need. Collective."""
+        super().calculate(atoms)
+        self.results = {}
+        section = self._world.on_first(self._section)
+        settings = self._world.together(
+            lambda: settings_from({**self._settings.resolved, "structure": section}, source=self._settings.source)
+        )
+        energy, forces, cautions = self._geometries.solve(settings)
+        for caution in cautions:
+            if caution not in self._told and not self._world.rank:
+                warnings.warn(caution, stacklevel=2)
+            self._told.add(caution)
+        gradient = forces * settings.structure.shares[:, None] * EV_PER_HARTREE / ANGSTROM_PER_BOHR
+        self.results = {"energy": energy * EV_PER_HARTREE, "free_energy": energy * EV_PER_HARTREE, "forces": gradient}
+
+    def _section(self) -> dict[str, Any]:
+        listed = self._settings.structure
+        if self.atoms.get_chemical_symbols() != [element_of(name) for name in listed.species]:
+            raise InputError("these are not the atoms that the input lists. Start from calculator.domain().")
+        moved = replace(listed, positions=self.atoms.positions / ANGSTROM_PER_BOHR)
+        (off,) = np.nonzero((listed.shares < 1) & (moved.radii >= ON_AXIS))
+        if len(off):
+            raise InputError(
+                f"atom {off[0] + 1} has left the axis, which would make {listed.group.cyclic_order} atoms of it. "
+                "Move it along z only, or use a cyclic order of 1."
+            )
+        return structure_section(moved)
+
+
+class _Printer(Watcher):
+    def say(self, text: str) -> None:
+        print(text, file=sys.stdout, flush=True)

@@ -1,0 +1,35 @@
+"""The ions as Gaussian charges, and what turns the energy of those into the energy of point charges."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import erfc
+
+from helices_mpi.potentials.norm_conserving import ION_WIDTH
+from helices_mpi.potentials.smooth import STEP, Spline
+from helices_mpi.structure.atoms import ON_AXIS, Structure
+
+REACH = 11 * ION_WIDTH
+"""Beyond this, two Gaussians repel as points do, to 1e-14."""
+
+
+def gaussian_charge(charge: float) -> Spline:
+    """The density of one ion."""
+    r = np.arange(0, REACH, STEP)
+    values = charge * np.exp(-(r**2) / (2 * ION_WIDTH**2)) / (2 * np.pi * ION_WIDTH**2) ** 1.5
+    return Spline.through(values, -r / ION_WIDTH**2 * values)
+
+
+def point_charge_correction(structure: Structure, charges: Mapping[str, float]) -> tuple[float, np.ndarray]:
+    """½ Σ Z Z′ erfc(d/2σ)/d less each Gaussian's energy in its own field, per domain; and its force on each atom."""
+    z = np.array([charges[name] for name in structure.species])
+    energies, forces = -(z**2) / (2 * np.sqrt(np.pi) * ION_WIDTH), np.zeros((len(z), 3))
+    for atom, position in enumerate(structure.positions):
+        images, owners = structure.images(position[2] - REACH, position[2] + REACH)
+        d = np.linalg.norm(position - images, axis=1)
+        near = (d < REACH) & ((d > ON_AXIS / 1000) | (owners != atom))
+        d, products, x = d[near], z[atom] * z[owners[near]], d[near] / (2 * ION_WIDTH)
+        energies[atom] += products @ (erfc(x) / d) / 2
+        push = products * (erfc(x) + 2 / np.sqrt(np.pi) * x * np.exp(-(x**2))) / d**3
+        forces[atom] = push @ (position - images[near])
+    return float(structure.shares @ energies), forces

@@ -46,14 +46,21 @@ def find_launch(environment: Mapping[str, str]) -> Launch | None:
     return found[0] if found else None
 
 
+def mpi_library() -> tuple[str, str]:
+    """The vendor of the MPI library that mpi4py uses, and the versions of both."""
+    import mpi4py
+    from mpi4py import MPI
+
+    vendor, version = MPI.get_vendor()
+    return vendor, f"{vendor} {'.'.join(map(str, version))}, mpi4py {mpi4py.__version__}"
+
+
 def check_launcher(world_size: int) -> None:
     """Raise InputError if several processes were launched, but MPI's world holds only this one. Not collective."""
     launch = find_launch(os.environ)
     if world_size > 1 or launch is None or launch.copies < 2 or os.environ.get(SEPARATE_COPIES) == "1":
         return
-    from mpi4py import MPI
-
-    library = MPI.get_vendor()[0]
+    library = mpi_library()[0]
     cure = "srun --mpi=pmix or --mpi=pmi2 (see srun --mpi=list), or " if "srun" in launch.launcher else ""
     raise InputError(
         f"{launch.launcher} started {launch.copies} processes, but {library}, which mpi4py uses, sees each one alone: "

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING
 
-from helices_mpi.cli.launch import catch_stop_signals, on_all_ranks
+from helices_mpi.cli.launch import catch_stop_signals, on_all_ranks, report_errors_once
 from helices_mpi.version import VERSION
 
 if TYPE_CHECKING:
@@ -36,12 +37,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
     """PETSc's options are told from ours by their single dash and underscore. Each may be followed by a value."""
-    ours, theirs, expecting = [], [], False
+    ours: list[str] = []
+    theirs: list[str] = []
+    expecting = False
     for word in words:
         is_option = bool(PETSC_OPTION.fullmatch(word))
         is_value = expecting and not re.match(r"--?[A-Za-z]", word) and not word.endswith(".toml")
         (theirs if is_option or is_value else ours).append(word)
         expecting = is_option
+    report_errors_once(parser)
     arguments = parser.parse_args(ours)
     if arguments.ranks and not arguments.dry_run:
         parser.error("--ranks is for --dry-run. To run on N ranks: mpirun -n N helices run ...")
@@ -63,7 +67,7 @@ def _run(arguments: argparse.Namespace, began: float, signalled: Callable[[], bo
     output = arguments.output or Path(arguments.input.name.removesuffix(".toml") + ".h5")
     deadline = began + arguments.max_seconds
     job = Job(
-        output.resolve() if output.is_symlink() else output,
+        Path(os.path.realpath(output)) if os.path.islink(output) else output,
         arguments.pools,
         arguments.resume,
         deadline,

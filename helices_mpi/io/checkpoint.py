@@ -1,4 +1,4 @@
-"""The folder OUT.h5.checkpoint, and whether it belongs to this input. docs/output.md describes the format.
+"""The folder OUT.h5.checkpoint, and whether it belongs to this input. docs/cluster.md describes the format.
 
 Files in it are only ever added whole, by renaming, so a job that is killed at any moment leaves a good checkpoint.
 """
@@ -19,8 +19,8 @@ from helices_mpi.errors import InputError
 from helices_mpi.io.durable import publish
 
 FORMAT_VERSION = 1
-MAY_CHANGE = ("solver.max_iterations", "kohn_sham.max_steps")
-"""These only say when to give up."""
+MAY_CHANGE = ("solver.max_iterations", "kohn_sham.max_steps", "kohn_sham.max_moves", "kohn_sham.mixing")
+"""These say how to get to the result, or when to give up, and do not change it."""
 
 
 class Checkpoint:
@@ -32,12 +32,23 @@ class Checkpoint:
         self._header = self.folder / "input.json"
         group = plan.cell.structure.group
         self._input = dict(_flattened(plan.settings.resolved, ""))
+        self.tolerance = plan.settings.solver.tolerance
         self._cell = [group.cyclic_order, group.twist, group.pitch]
 
     def check(self) -> bool:
         """Whether there is a checkpoint to go on from. One of another input is refused."""
         if not any(self.folder.glob("*.npz")) and not self._header.exists():
             return False
+        changes = self._changes()
+        if changes:
+            raise InputError(
+                f"cannot resume from {self.folder}: {'; '.join(changes[:5])}. "
+                "Undo the change, or leave out --resume to start afresh."
+            )
+        return True
+
+    def _changes(self) -> list[str]:
+        """How the stored input differs from ours."""
         with self.reading(self._header):
             header = json.loads(self._header.read_text(encoding="utf-8"))
             if header["format_version"] > FORMAT_VERSION:
@@ -47,14 +58,14 @@ class Checkpoint:
                 for key in sorted({*header["input"], *self._input} - set(MAY_CHANGE))
                 if not _same(header["input"].get(key), self._input.get(key))
             ]
-            if not changes and not _same(header["cell"], self._cell):
-                changes = ["it is in another working cell"]
-        if changes:
-            raise InputError(
-                f"cannot resume from {self.folder}: {'; '.join(changes[:5])}. "
-                "Undo the change, or leave out --resume to start afresh."
-            )
-        return True
+            return changes or ([] if _same(header["cell"], self._cell) else ["it is in another working cell"])
+
+    def _is_anothers(self) -> bool:
+        """Whether a job with another input has since started on the same output."""
+        try:
+            return self._header.exists() and bool(self._changes())
+        except InputError:
+            return True
 
     def set_aside(self) -> bool:
         """Move an earlier checkpoint out of the way of a fresh start, if there is one."""
@@ -72,6 +83,8 @@ class Checkpoint:
     @contextmanager
     def adding(self, name: str) -> Iterator[IO[bytes]]:
         """A file to write, which appears under this name once it is whole. It may raise OSError."""
+        if self._is_anothers():
+            raise OSError("another job, with another input, is using it")
         if not self._header.exists():
             self.folder.mkdir(exist_ok=True)
             header = {"format_version": FORMAT_VERSION, "input": self._input, "cell": self._cell}
@@ -114,6 +127,8 @@ class Checkpoint:
 
     def remove(self) -> None:
         """Once the result is safe. The header goes last, so that what is left at any moment is a checkpoint."""
+        if self._is_anothers():
+            return
         for path in self.folder.glob("*.npz"):
             with suppress(OSError):
                 path.unlink()
@@ -136,8 +151,10 @@ def _flattened(document: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, 
     for key, value in document.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{key}.")
-        elif key == "file" and os.path.isfile(value):
-            yield prefix + key, f"a file with SHA-256 {hashlib.sha256(Path(value).read_bytes()).hexdigest()[:16]}…"
+        elif key in ("file", "density") and isinstance(value, str) and os.path.isfile(value):
+            with open(value, "rb") as file:
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+            yield prefix + key, f"a file with SHA-256 {digest[:16]}…"
         elif key == "atoms":
             yield from ((f"{prefix}atoms[{number}]", _plain(atom)) for number, atom in enumerate(value, 1))
         else:

@@ -13,9 +13,10 @@ from helices_mpi.basis.waves import Waves
 from helices_mpi.calculations.spectrum import Spectrum
 from helices_mpi.calculations.zone import SAME_ETA
 from helices_mpi.errors import HelicesError
-from helices_mpi.hamiltonian.hamiltonian import Hamiltonians
+from helices_mpi.hamiltonian.hamiltonian import Hamiltonian, Hamiltonians
 from helices_mpi.io.checkpoint import Checkpoint
 from helices_mpi.solvers.levels import Levels
+from helices_mpi.solvers.subspace import norms
 
 
 def save_states(checkpoint: Checkpoint, spectrum: Spectrum, indices: list[int]) -> None:
@@ -56,12 +57,13 @@ def _arrays(spectrum: Spectrum, indices: list[int]) -> Iterator[tuple[str, np.nd
     yield "points", np.array(rows, dtype=float)
 
 
-def restore_states(checkpoint: Checkpoint, spectrum: Spectrum, hamiltonians: Hamiltonians) -> int:
-    """Give each pool the stored states of its points, and count them. Collective over all ranks."""
+def restore_states(checkpoint: Checkpoint, spectrum: Spectrum, hamiltonians: Hamiltonians) -> tuple[int, int]:
+    """Give each pool the stored states of its points. Returns how many are stored, and how many sound. Collective."""
     pools = spectrum.pools
     catalogue = pools.world.on_first(lambda: _catalogue(checkpoint, spectrum))
 
-    def restore() -> None:
+    def restore() -> int:
+        sound = 0
         with ExitStack() as stack:
             opened: dict[Path, np.lib.npyio.NpzFile] = {}
 
@@ -76,10 +78,24 @@ def restore_states(checkpoint: Checkpoint, spectrum: Spectrum, hamiltonians: Ham
             for index in sorted(set(spectrum.mine) & set(catalogue), key=lambda index: catalogue[index][:2]):
                 hamiltonian = hamiltonians.at(spectrum.zone.points[index])
                 levels = pools.pool.together(partial(read, *catalogue[index], hamiltonian.waves))
-                spectrum.keep(hamiltonian, levels)
+                if confirmed := _confirmed(levels, hamiltonian, checkpoint.tolerance):
+                    spectrum.keep(hamiltonian, confirmed)
+                    sound += pools.pool.rank == 0
+        return sound
 
-    pools.world.together(restore)
-    return len(catalogue)
+    return len(catalogue), int(pools.world.sum(pools.world.together(restore)))
+
+
+def _confirmed(levels: Levels, hamiltonian: Hamiltonian, tolerance: float) -> Levels | None:
+    """The levels, if they still solve H: another release may have another grid or potential. Collective."""
+    waves, vectors = hamiltonian.waves, levels.vectors
+    products = hamiltonian.apply(vectors)
+    values = waves.team.sum(np.einsum("bw,bw->b", vectors.conj(), products).real)
+    residual = float(norms(waves, products - levels.values[:, None] * vectors).max())
+    if not (residual <= 1.01 * max(tolerance, levels.residual) and np.abs(norms(waves, vectors) - 1).max() < 1e-9):
+        return None
+    order = np.argsort(values, kind="stable")
+    return Levels(values[order], vectors[order], residual, levels.floor)
 
 
 def _catalogue(checkpoint: Checkpoint, spectrum: Spectrum) -> dict[int, tuple[Path, int, np.ndarray]]:

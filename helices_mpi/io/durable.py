@@ -1,8 +1,10 @@
 """Putting a finished file in its place, so that a crash leaves either the old one or the new."""
 
+import errno
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
 
 def publish(temporary: Path, path: Path) -> None:
@@ -11,6 +13,19 @@ def publish(temporary: Path, path: Path) -> None:
     os.replace(temporary, path)
     with suppress(OSError):  # some file systems cannot flush a folder
         _flush(path.parent)
+
+
+def check_room(file: IO[bytes], size: int) -> None:
+    """Raise OSError unless the disk, and the user's quota, let the file grow by so many bytes."""
+    file.flush()
+    end = file.tell()
+    try:
+        if hasattr(os, "posix_fallocate"):
+            os.posix_fallocate(file.fileno(), end, size)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP, errno.ENOSYS):  # Some file systems cannot tell.
+            raise
+    file.truncate(end)
 
 
 def _flush(path: Path) -> None:

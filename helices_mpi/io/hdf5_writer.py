@@ -6,6 +6,7 @@ arrays collectively. It has a temporary name, and no `format_version`, until it 
 
 import io
 import os
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -17,30 +18,37 @@ import numpy as np
 from helices_mpi.calculations.outcome import Outcome
 from helices_mpi.calculations.result import Result
 from helices_mpi.errors import HelicesError, InputError
-from helices_mpi.io.durable import publish
+from helices_mpi.io.durable import check_room, publish
 from helices_mpi.io.hdf5 import FORMAT_VERSION, datasets
 from helices_mpi.parallel.shares import share
 from helices_mpi.parallel.team import Team
 
 BY_ETA = ("bands/eigenvalues", "bands/occupations", "bands/slopes")
 DENSITY = "density/values"
+LONGEST_NAME = 240
+"""File systems allow 255 bytes, and the checkpoint's name is longer than the result's."""
 
 Piece = tuple[str, tuple[int, int, int], np.ndarray]
 """A dataset's name, and a block of it with the index of its first corner."""
 
 
-def has_parallel_hdf5() -> bool:
-    """Whether h5py has the `mpio` driver."""
-    return bool(h5py.get_config().mpi)
+def why_serial(path: Path) -> str | None:
+    """Why the ranks cannot write this file together, if they cannot."""
+    if not h5py.get_config().mpi:
+        return "h5py is a serial build"
+    # ROMIO takes what comes before a colon for the name of a file system.
+    return "MPI-IO cannot take a folder with a colon" if ":" in str(path.parent) else None
 
 
 def check_output(path: Path) -> None:
     """Refuse a path that cannot be written, and make its folder. For one rank."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give -o the name of a file, such as {path / 'result.h5'}.")
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} is not an ordinary file. Give -o another name.")
+    if len(os.fsencode(path.name)) > LONGEST_NAME:
+        raise InputError(f"{path.name[:40]}… is over {LONGEST_NAME} bytes long. Give -o a shorter name.")
     try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give -o the name of a file, such as {path / 'result.h5'}.")
+        if os.path.lexists(path) and not path.is_file():
+            raise InputError(f"{path} is not an ordinary file. Give -o another name.")
         if path.is_file() and path.stat().st_size and not h5py.is_hdf5(path):
             raise InputError(f"{path} exists and is no HDF5 file, so it is not overwritten. Give -o another name.")
         if path.is_file() and not os.access(path, os.W_OK):
@@ -72,16 +80,18 @@ def write_outcome(path: Path, outcome: Outcome, world: Team) -> None:
 
     try:
         on_first(_lay_out, result, shapes)
-        if world.size > 1 and has_parallel_hdf5():
-            _write_together(temporary, _pieces(outcome, world), world)
+        pieces = _pieces(outcome, world)
+        if world.size > 1 and why_serial(path) is None:
+            _write_together(temporary, pieces, world)
+            world.any(False)  # Every rank has closed the file.
+            world.together(_reported(path)(partial(_read_back, temporary, pieces)))
         else:
             for sender in range(world.size):
-                pieces = _pieces(outcome, world) if world.rank == sender else []
                 on_first(_write_alone, world.pass_to_first(pieces, sender))
         on_first(_finish, path)
     finally:
         if world.rank == 0:
-            temporary.unlink(missing_ok=True)
+            _remove_temporaries(path)
 
 
 def _pieces(outcome: Outcome, world: Team) -> list[Piece]:
@@ -108,11 +118,8 @@ def _lay_out(path: Path, result: Result, shapes: dict[str, tuple[int, ...]]) -> 
             options = {"shape": shapes[name], "dtype": float} if name in shapes else {"data": value}
             file.create_dataset(name, **options).attrs["units"] = units
     with open(path, "wb") as target:
-        size = target.write(image.getbuffer())
-        target.flush()
-        if hasattr(os, "posix_fallocate"):
-            os.posix_fallocate(target.fileno(), size, 8 * sum(int(np.prod(shape)) for shape in shapes.values()) + 65536)
-        target.truncate(size)
+        target.write(image.getbuffer())
+        check_room(target, 8 * sum(int(np.prod(shape)) for shape in shapes.values()) + 65536)
 
 
 def _write_together(path: Path, pieces: list[Piece], world: Team) -> None:
@@ -135,7 +142,19 @@ def _write_alone(path: Path, pieces: list[Piece]) -> None:
     with h5py.File(path, "r+", locking=False) as file:
         for name, corner, block in pieces:
             if block.size:
-                file[name][tuple(slice(at, at + size) for at, size in zip(corner, block.shape, strict=True))] = block
+                file[name][_place(corner, block)] = block
+
+
+def _read_back(path: Path, pieces: list[Piece]) -> None:
+    """Open MPI's MPI-IO only prints a failed write, and reports success."""
+    with h5py.File(path, "r", locking=False) as file:
+        for name, corner, block in pieces:
+            if block.size and not np.array_equal(file[name][_place(corner, block)], block, equal_nan=True):
+                raise OSError("part of it did not reach the disk")
+
+
+def _place(corner: tuple[int, int, int], block: np.ndarray) -> tuple[slice, ...]:
+    return tuple(slice(at, at + size) for at, size in zip(corner, block.shape, strict=True))
 
 
 def _finish(temporary: Path, path: Path) -> None:
@@ -145,8 +164,19 @@ def _finish(temporary: Path, path: Path) -> None:
 
 
 def _temporary_name(path: Path) -> Path:
-    """MPI-IO takes what comes before a colon for the name of a file system, so ours has none."""
-    return path.with_name(f".helices-{os.urandom(6).hex()}.partial")
+    return path.with_name(f"{_prefix(path)}{os.urandom(6).hex()}.partial")
+
+
+def _prefix(path: Path) -> str:
+    """It tells whose temporary a file is, with none of the characters of the user's name."""
+    return f".helices-{zlib.crc32(os.fsencode(path.name)):08x}-"
+
+
+def _remove_temporaries(path: Path) -> None:
+    """This run's, and any that a killed run of the same output has left."""
+    with suppress(OSError):
+        for temporary in path.parent.glob(f"{_prefix(path)}*.partial"):
+            temporary.unlink()
 
 
 @contextmanager

@@ -20,7 +20,7 @@ from helices_mpi.errors import HelicesError, Interrupted
 from helices_mpi.hamiltonian.hamiltonian import Hamiltonians
 from helices_mpi.io.checkpoint import Checkpoint
 from helices_mpi.io.checkpoint_states import restore_states, save_states
-from helices_mpi.io.hdf5_writer import check_output, has_parallel_hdf5, write_outcome
+from helices_mpi.io.hdf5_writer import check_output, why_serial, write_outcome
 from helices_mpi.io.input_kohn_sham import check_density_is_kept
 from helices_mpi.io.log import Log, plan_lines
 from helices_mpi.io.loop_checkpoint import load_loop, save_loop
@@ -78,6 +78,7 @@ def describe_job(settings: Settings, world: Team, job: Job, log: Log, ranks: int
         check_layout(plan, ranks or world.size, count, memory)
     if output := job.output:
         world.on_first(lambda: check_output(output))
+        world.on_first(lambda: check_density_is_kept(settings, output))
         if job.resume:
             world.on_first(Checkpoint(output, plan).check)
 
@@ -110,8 +111,8 @@ class JobWatcher(Watcher):
         if self.checkpoint and not self.job.resume and world.on_first(self.checkpoint.set_aside):
             self.say(f"Starting afresh, as --resume was not given. The checkpoint is now {self.checkpoint.previous}.")
         if self.job.output and world.size > 1:
-            serial = "h5py is a serial build, so rank 0 writes the file"
-            self.log.write([row("output", "parallel HDF5" if has_parallel_hdf5() else serial)])
+            reason = why_serial(self.job.output)
+            self.log.write([row("output", f"{reason}, so rank 0 writes the file" if reason else "parallel HDF5")])
 
     def say(self, text: str) -> None:
         self.log.write([f"  {text}"])
@@ -123,8 +124,10 @@ class JobWatcher(Watcher):
 
     def restore(self, spectrum: Spectrum, hamiltonians: Hamiltonians) -> None:
         if self.checkpoint and self.resuming:
-            count = restore_states(self.checkpoint, spectrum, hamiltonians)
-            self.say(f"Resuming: the checkpoint has {count:,} of the {len(spectrum.zone.points):,} points.")
+            stored, sound = restore_states(self.checkpoint, spectrum, hamiltonians)
+            self.say(f"Resuming: the checkpoint has {stored:,} of the {len(spectrum.zone.points):,} points.")
+            if sound < stored:
+                self.say(f"{stored - sound:,} of them miss the tolerance with this Hamiltonian, and are solved again.")
 
     def solved(self, spectrum: Spectrum, index: int | None) -> None:
         if not self.checkpoint:

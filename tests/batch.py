@@ -1,0 +1,116 @@
+"""`helices` as a batch system sees it: real processes under a real mpirun."""
+
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+import numpy as np
+import support
+
+PATIENCE = 120
+"""Seconds after which a job counts as hung."""
+
+ENVIRONMENT = support.ENVIRONMENT | {
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_odls_base_sigkill_timeout": "0",
+    "OMPI_MCA_pml": "ob1",
+}
+
+# A semiconductor with no mirror plane, so that the edges and every component of the forces say something.
+TUBE = """\
+[structure]
+units = "bohr"
+nanotube = [4, 2]
+torsion = 3
+[potentials]
+C = "mayer"
+[basis]
+cutoff = 4
+vacuum = 6
+[sampling]
+eta = 21
+[solver]
+tolerance = 1e-7
+"""
+
+
+def command(ranks, *words, first=""):
+    """The command line, with no launcher for 0 ranks. Each rank runs the Python in `first` before the program."""
+    program = f"{first}\nimport sys\nfrom helices_mpi.cli.main import main\nsys.exit(main())"
+    return [*(["mpirun", "-n", str(ranks)] if ranks else []), sys.executable, "-c", program, *map(str, words)]
+
+
+@contextmanager
+def started(folder, line, **variables):
+    """A job in the background, which does not outlive the block."""
+    pipes = dict.fromkeys(("stdout", "stderr"), subprocess.PIPE)
+    job = subprocess.Popen(line, cwd=folder, env=ENVIRONMENT | variables, stdin=subprocess.DEVNULL, text=True, **pipes)
+    try:
+        yield job
+    finally:
+        if job.poll() is None:
+            job.terminate()  # mpirun passes it on, and then kills its ranks.
+            try:
+                job.communicate(timeout=10)
+            except subprocess.TimeoutExpired:
+                job.kill()
+
+
+def finished(job):
+    output, errors = job.communicate(timeout=PATIENCE)
+    return subprocess.CompletedProcess(job.args, job.returncode, output, errors)
+
+
+def helices(folder, ranks, *words, status=0, first="", **variables):
+    """Run to the end, and check the exit status."""
+    with started(folder, command(ranks, *words, first=first), **variables) as job:
+        done = finished(job)
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def message(done):
+    """The one message of a run that failed."""
+    (line,) = [line for line in done.stderr.splitlines() if line.startswith("helices")]
+    return line
+
+
+def wait_for(condition, job):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert job.poll() is None and time.monotonic() < deadline, finished(job)
+        time.sleep(0.002)
+
+
+def contents(path):
+    with h5py.File(path, "r") as file:
+        names = []
+        file.visit(names.append)
+        assert file.attrs["format_version"]
+        return {name: file[name][()] for name in names if isinstance(file[name], h5py.Dataset)}
+
+
+def assert_same_numbers(path, reference):
+    """Two result files agree, in all but how the work was done."""
+    found, expected = contents(path), contents(reference)
+    assert found.keys() == expected.keys()
+    for name, value in expected.items():
+        if name.split("/")[0] in ("work", "timings", "input") or name == "bands/ceiling":
+            continue
+        if np.asarray(value).dtype.kind != "f":
+            assert np.array_equal(found[name], value), name
+            continue
+        # Levels err by the square of the residual, and all that comes from the vectors by the residual itself.
+        is_level = name.startswith("summary") or name in ("bands/eigenvalues", "edges/gap", "edges/vbm", "edges/cbm")
+        relative = 1e-2 if name.endswith(("_mass", "_eta")) else 0
+        np.testing.assert_allclose(found[name], value, relative, 1e-9 if is_level else 2e-6, err_msg=name)
+
+
+def names_in(folder):
+    return sorted(path.name for path in Path(folder).iterdir())

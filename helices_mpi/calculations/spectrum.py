@@ -17,10 +17,12 @@ from helices_mpi.observables.basis_errors import basis_errors
 from helices_mpi.parallel.pools import Pools
 from helices_mpi.parallel.shares import owners
 from helices_mpi.solvers.levels import Levels, Method, lowest_levels
-from helices_mpi.solvers.slepc import TUNE
-from helices_mpi.solvers.walk import Neighbour, start_from
+from helices_mpi.solvers.walk import Neighbour, floor_from, start_from
 
 T = TypeVar("T")
+
+NEIGHBOURS = 3
+"""A point starts from the states of this many others. More gain nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,7 @@ class Spectrum:
         self.outdated: dict[Point, State] = {}
         """Those of an earlier Hamiltonian or tolerance, as starting vectors."""
         self.products = 0
+        self._sampled = {zone.points[index] for index in self.mine}
         self._etas: dict[int, list[float]] = defaultdict(list)
 
     def outdate(self) -> None:
@@ -112,8 +115,12 @@ class Spectrum:
             start = np.concatenate([waves.adopt(other.keys, other.levels.vectors) for other in neighbours[:2]])
         like = earlier or (neighbours[0] if neighbours else None)
         gap = like.levels.floor - like.levels.values[-1] if like and len(like.levels.values) == count else 0.1
+        floor = -np.inf
+        # A sampled point of a smaller cell is always probed, as the folding wants as high a floor as can be had.
+        if hamiltonians.only_kinetic_varies and (self.zone.cell.size == 1 or point not in self._sampled):
+            floor = floor_from(neighbours, point.eta, count, waves.basis.group.pitch, hamiltonians.deepest)
         try:
-            levels = lowest_levels(hamiltonian, method, count, start, gap if 0 < gap < np.inf else 0.1, probe)
+            levels = lowest_levels(hamiltonian, method, count, start, gap if 0 < gap < np.inf else 0.1, probe, floor)
         except ConvergenceError as error:
             nu, eta = self.zone.label(point)
             raise ConvergenceError(
@@ -146,7 +153,7 @@ class Spectrum:
 
     def _neighbours(self, point: Point) -> list[State]:
         """The nearest states of the same ν, the nearest first."""
-        etas, most = self._etas[point.nu], TUNE.get("nb", 4)
+        etas, most = self._etas[point.nu], NEIGHBOURS
         place = bisect(etas, point.eta)
         near = sorted(etas[max(place - most, 0) : place + most], key=lambda eta: abs(eta - point.eta))
         return [self.states[Point(point.nu, eta)] for eta in near[:most]]

@@ -55,13 +55,18 @@ class Hamiltonian:
 
 
 class Hamiltonians:
-    """H at any point, for one pool. `potential` is V on this rank's slab; `terms` each make a further term."""
+    """H at any point, for one pool. `potential` is V on this rank's slab; `terms` each make a further term.
+
+    Making one is collective over the pool.
+    """
 
     def __init__(
         self, workspace: Workspace, potential: np.ndarray, terms: Sequence[Callable[[Waves], Term]] = ()
     ) -> None:
         self.workspace = workspace
         self._potential, self._terms = Multiplier(workspace.slab, potential), terms
+        self.deepest = -float(workspace.team.max(np.max(-potential, initial=-np.inf)))
+        """The least value of V on the grid."""
         self._inverse_square = cache(partial(inverse_square, workspace.basis.radial))
 
     @property

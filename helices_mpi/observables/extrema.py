@@ -10,6 +10,9 @@ ACCURACY = 1e-6
 NEAR = 2e-3
 """A sample this close to another, in 1/bohr, shows which way the band leaves it."""
 
+STEPPED = 5e-3
+"""Over less than this, in 1/bohr, a smooth band's rise lies between those that its slopes at the two ends give."""
+
 NARROWEST = 1e-7
 
 
@@ -40,6 +43,10 @@ def _look_between(left: Sample, right: Sample, level: float) -> float | None:
     a, b, rise = left.slope * width, right.slope * width, right.value - left.value
     if width < NARROWEST or min(left.value, right.value) - 2 * max(abs(a), abs(b)) > level:
         return None
+    if width < STEPPED and not min(a, b) <= rise <= max(a, b):
+        # The band takes a small step here, where a wave crosses the cutoff. Only a change of slope is worth following.
+        dip = a < 0 < b and min(left.value + a, right.value - b) < level
+        return left.k + width / 2 if dip else None
     where, lowest = _cubic_minimum(a, b, rise)
     if a < 0 < b:
         # A convex band lies above its tangents. Near a crossing it is a cone with flanks that bend down a little.
@@ -50,7 +57,7 @@ def _look_between(left: Sample, right: Sample, level: float) -> float | None:
         if abs(corner - 0.5) > 0.25 * abs(where - 0.5) + 0.02 and 0 < corner < 1:
             where = corner
     if left.value + lowest < level:
-        return left.k + width * float(np.clip(where, 1e-3, 1 - 1e-3))
+        return left.k + width * float(np.clip(where, 0.01, 0.99))
     if width > 2 * NEAR:
         if left.doubtful and right.value - 1.3 * b < level:
             return left.k + NEAR
@@ -60,7 +67,7 @@ def _look_between(left: Sample, right: Sample, level: float) -> float | None:
 
 
 def _cubic_minimum(a: float, b: float, rise: float) -> tuple[float, float]:
-    """(t, value) of the inner minimum of the cubic from (0, 0) with slope a to (1, rise) with slope b, if it has one."""
+    """(t, value) of any inner minimum of the cubic from (0, 0) with slope a to (1, rise) with slope b."""
     square, cube = 3 * rise - 2 * a - b, a + b - 2 * rise
     discriminant = square**2 - 3 * a * cube
     if discriminant <= 0:

@@ -1,6 +1,8 @@
-"""Environment variables that numpy and h5py read when they are first imported."""
+"""Environment variables that numpy, h5py and Open MPI read when they are first imported."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 
@@ -15,3 +17,27 @@ def prefer_parallel_hdf5(ranks: int) -> None:
     """Debian's h5py loads its serial build unless it sees mpirun's variables, which `srun` does not set."""
     if ranks > 1:
         os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")
+
+
+@contextmanager
+def quick_start() -> Iterator[None]:
+    """Around the start of MPI: spare Open MPI 0.3 s of looking for a network that the job cannot use.
+
+    That holds for a lone process, and for one node with no fabric. Whatever the user has chosen stands.
+    """
+    variables = os.environ
+    size = variables.get("OMPI_COMM_WORLD_SIZE")
+    launched = any(name.startswith(("PMI", "SLURM_STEP", "PALS_", "ALPS_")) for name in variables)
+    settings = {} if size or launched else {"OMPI_MCA_ess_singleton_isolated": "1"}
+    one_node = size and size == variables.get("OMPI_COMM_WORLD_LOCAL_SIZE")
+    fabric = any(map(os.path.exists, ("/sys/class/infiniband", "/sys/class/cxi")))
+    if settings or (one_node and not fabric):
+        settings["OMPI_MCA_pml"] = "ob1"
+    if any(f"OMPI_MCA_{name}" in variables for name in ("pml", "btl", "mtl", "ess_singleton_isolated")):
+        settings = {}
+    variables.update(settings)
+    try:
+        yield
+    finally:
+        for name in settings:
+            del variables[name]

@@ -5,11 +5,14 @@ from time import perf_counter
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from helices_mpi.errors import HelicesError
 from helices_mpi.parallel.clock import Clock
+from helices_mpi.parallel.environment import quick_start
+
+with quick_start():
+    from mpi4py import MPI
 
 T = TypeVar("T")
 

@@ -16,8 +16,14 @@ FILTER_WIDTH = 0.6
 LOWEST_FILTER = 12.0
 """The wall gives the waves faint tails beyond their cutoff, so even at a low cutoff we filter only above this."""
 
-ALIASING = 1e-8
-"""The error in a level, in hartree, that one alias of the grid may cause on a model atom."""
+MODEL_STATES = ((0.03, 0, 1e-8), (0.3, 1, 2e-6))
+"""(trap in Ha/bohr², s level, error in Ha allowed from one alias): a free atom's state, and a squeezed one."""
+
+TAIL_ALIASING = 2e-5
+"""A tail whose form factor is below this, in Ha·bohr³, aliases harmlessly.
+
+With these three limits, levels are within about 5e-7 Ha of those on a fully converged grid.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,15 +100,33 @@ def smoothed(potential: SphericalPotential, max_wavenumber: float) -> Spline:
 def bandwidth(potential: Spline, max_wavenumber: float) -> float:
     """The wave number up to which a grid must integrate |ψ|²v exactly.
 
-    A grid errs by that integrand's Fourier transform at its aliases. We take ψ from a model: the lowest state of one
-    atom in a weak harmonic trap, under the same cutoff.
+    A grid errs by that integrand's Fourier transform at its aliases. We estimate it on the atom itself, and on its
+    neighbours, whose density meets any kink or ripple in the tail of a tabulated v.
     """
+    return max(_on_atom(potential, max_wavenumber), _on_neighbours(potential, max_wavenumber))
+
+
+def _on_atom(potential: Spline, max_wavenumber: float) -> float:
+    """ψ is a state of the atom in a harmonic trap, under the same cutoff."""
     r, q = _samples(10.0)
     v = potential(r)
-    k = q[1 : max(np.searchsorted(q, min(max_wavenumber, 60.0)), 2)]
+    k = q[1 : max(int(np.searchsorted(q, min(max_wavenumber, 60.0))), 3)]
     waves = np.sinc(np.outer(k, r) / np.pi) * k[:, None] * np.sqrt(2 / (len(r) * STEP))
-    hamiltonian = np.diag(k**2 / 2) + (waves * (STEP * r**2 * (v + 0.03 * r**2))) @ waves.T
-    state = np.linalg.eigh(hamiltonian)[1][:, 0] @ waves
     fade = erfc(r - 6) / 2  # keeps the end of the samples, where the atom has long ended, out of the spectrum
-    error = np.abs(_form_factor(state**2 * v * fade / (4 * np.pi), r, q))
-    return float(np.max(q[error > ALIASING], initial=0) + q[1])
+    width = 0.0
+    for trap, level, allowed in MODEL_STATES:
+        hamiltonian = np.diag(k**2 / 2) + (waves * (STEP * r**2 * (v + trap * r**2))) @ waves.T
+        state = np.linalg.eigh(hamiltonian)[1][:, level] @ waves
+        error = np.abs(_form_factor(state**2 * v * fade / (4 * np.pi), r, q))
+        width = max(width, float(np.max(q[error > allowed], initial=0) + q[1]))
+    return width
+
+
+def _on_neighbours(potential: Spline, max_wavenumber: float) -> float:
+    """The neighbours' density is taken to have the spectrum exp(−(q/4)²), up to twice the waves' wave number."""
+    r, q = _samples(potential.reach + 8)
+    tail = potential(r) * erfc((3.5 - r) / 1.1) / 2
+    short = q > 0.75 * max(2 * max_wavenumber, LOWEST_FILTER)  # the longer waves of the tail are those of the mask
+    excess = np.abs(_form_factor(tail, r, q))[short] / TAIL_ALIASING
+    reach = q[short] + np.minimum(4 * np.sqrt(np.log(np.maximum(excess, 1))), 2 * max_wavenumber)
+    return float(np.max(reach[excess > 1], initial=0))

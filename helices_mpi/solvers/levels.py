@@ -12,8 +12,11 @@ import numpy as np
 from helices_mpi.errors import ConvergenceError
 from helices_mpi.hamiltonian.hamiltonian import Hamiltonian
 from helices_mpi.solvers.shells import TeterPayneAllan
-from helices_mpi.solvers.slepc import TUNE, Problem, is_dense, lowest_vectors
+from helices_mpi.solvers.slepc import Found, Problem, is_dense, lowest_vectors
 from helices_mpi.solvers.subspace import norms, random_vectors, ritz_pairs
+
+REFERENCE = 1.2
+"""The preconditioner's kinetic energy, in hartree: about that of a valence electron."""
 
 HIDDEN = 0.01
 """A probe with Ritz value θ and residual ρ holds at most ρ/(θ − λ) of any level λ below it. The iteration favours low
@@ -43,12 +46,19 @@ class Levels:
 
 
 def lowest_levels(
-    hamiltonian: Hamiltonian, method: Method, count: int, start: np.ndarray, gap: float = 0.1, probe: bool = True
+    hamiltonian: Hamiltonian,
+    method: Method,
+    count: int,
+    start: np.ndarray,
+    gap: float = 0.1,
+    probe: bool = True,
+    floor: float = -np.inf,
 ) -> Levels:
     """The lowest `count` levels, from any number of starting vectors. Collective.
 
     `gap` is a guess at the distance to the next level, which only saves time. Without `probe`, the levels are
-    eigenpairs but need not be the lowest.
+    eigenpairs but need not be the lowest. If at most `count` levels are known to lie below `floor`, and we find that
+    many there, no probe is needed.
     """
     waves = hamiltonian.waves
     count = min(count, waves.size)
@@ -58,18 +68,20 @@ def lowest_levels(
             return replace(levels, floor=np.inf if count == waves.size else levels.values[-1])
         if not probe:
             return levels
-        floor, missed = _probe(hamiltonian, method, levels, gap, attempt)
-        if missed is None:
+        if levels.values[-1] < floor:
             return replace(levels, floor=floor)
+        above, missed = _probe(hamiltonian, method, levels, gap, attempt)
+        if missed is None:
+            return replace(levels, floor=above)
         start = np.concatenate([levels.vectors, missed])
         # A single Krylov vector would lose the partner of a degenerate level again.
         method = replace(method, name="davidson") if method.name == "krylov-schur" else method
     raise ConvergenceError("the search kept finding lower levels")
 
 
-def problem_of(hamiltonian: Hamiltonian, method: Method, reference: float = 0) -> Problem:
+def problem_of(hamiltonian: Hamiltonian, method: Method, reference: float = REFERENCE) -> Problem:
     """H with its preconditioner."""
-    preconditioner = TeterPayneAllan(hamiltonian.kinetic_diagonal, reference or TUNE.get("ref", 1.0))
+    preconditioner = TeterPayneAllan(hamiltonian.kinetic_diagonal, reference)
     return Problem(hamiltonian.waves, hamiltonian.apply, preconditioner, method.max_iterations)
 
 
@@ -87,9 +99,18 @@ def _rayleigh_ritz(hamiltonian: Hamiltonian, vectors: np.ndarray, count: int) ->
     return Levels(values, vectors, float(norms(waves, products).max()))
 
 
+def _borne_out(hamiltonian: Hamiltonian, found: Found) -> bool:
+    """Whether a sum of the vectors has the norm and the residual that SLEPc's word implies. It takes one product."""
+    count = len(found.values)
+    phases = np.exp(1j * np.arange(count) ** 2)
+    total, expected = np.stack([phases, phases * found.values]) @ found.vectors
+    length, residual = norms(hamiltonian.waves, np.stack([total, hamiltonian.apply(total[None])[0] - expected]))
+    return bool(abs(length**2 - count) < 1e-9 and residual <= 1.25 * np.linalg.norm(found.residuals) + 1e-13)
+
+
 def _converge(hamiltonian: Hamiltonian, method: Method, count: int, start: np.ndarray, seed: int) -> Levels:
     """`count` eigenpairs whose residuals have been checked."""
-    problem, tolerance = problem_of(hamiltonian, method), 0.8 * method.tolerance
+    problem, tolerance = problem_of(hamiltonian, method), 0.98 * method.tolerance
     if len(start) > count:
         start = _rayleigh_ritz(hamiltonian, start, count).vectors
     for _ in range(6):
@@ -98,7 +119,10 @@ def _converge(hamiltonian: Hamiltonian, method: Method, count: int, start: np.nd
         found = lowest_vectors(problem, method.name, start, tolerance)
         if found is None:
             raise ConvergenceError(f"the eigensolver ({method.name}) ran out of iterations")
-        levels = _rayleigh_ritz(hamiltonian, found.vectors, count)
+        if len(found.values) == count and _borne_out(hamiltonian, found):
+            levels = Levels(found.values, found.vectors, float(found.residuals.max()))
+        else:
+            levels = _rayleigh_ritz(hamiltonian, found.vectors, count)
         if len(levels.values) == count and levels.residual <= method.tolerance:
             return levels
         start, tolerance = levels.vectors, tolerance / 2
@@ -116,11 +140,10 @@ def _probe(
         vectors -= waves.team.sum(vectors @ adjoint) @ known
         return vectors
 
+    # The next level is often a state of the vacuum, with little kinetic energy.
+    problem = problem_of(hamiltonian, method, float(np.clip(0.25 - 3 * (top + gap), 0.25, REFERENCE)))
     # Without the projection, the residuals of the known vectors would keep the probe's own from falling.
-    problem = replace(
-        problem_of(hamiltonian, method, TUNE.get("pref", 1.0)),
-        apply=lambda vectors: outside(hamiltonian.apply(vectors)),
-    )
+    problem = replace(problem, apply=lambda vectors: outside(hamiltonian.apply(vectors)))
     vector = outside(random_vectors(waves, 1, 2 * seed + 1))
     finest = min(method.tolerance, 1e-5)
     tolerance = max(HIDDEN * min(0.7 * gap, 0.3), finest)
@@ -128,7 +151,7 @@ def _probe(
         found = lowest_vectors(problem, "davidson", vector, tolerance, deflate=known)
         if found is None:
             raise ConvergenceError("the search for missed levels ran out of iterations")
-        value, residual, vector = found.value, found.residual, found.vectors[:1]
+        value, residual, vector = found.values[0], found.residuals[0], found.vectors[:1]
         # Two levels that are equal to within the accuracy of either are interchangeable.
         if value < top - 1e-3 * finest:
             return -np.inf, vector

@@ -32,11 +32,11 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """SLEPc's vectors (from a real-scalar PETSc, twice as many as asked for), and its word on the lowest of them."""
+    """SLEPc's vectors (from a real-scalar PETSc, twice as many as asked for), with its word on each."""
 
     vectors: np.ndarray
-    value: float
-    residual: float
+    values: np.ndarray
+    residuals: np.ndarray
 
 
 def is_dense(waves: Waves, count: int) -> bool:
@@ -95,7 +95,8 @@ def lowest_vectors(
     targets = vectors(found) if converged else []
     for index, target in enumerate(targets):
         solver.getEigenvector(index, target)
-    result = Found(as_complex(found), solver.getEigenvalue(0).real, solver.getErrorEstimate(0)) if converged else None
+    word = [(solver.getEigenvalue(index).real, solver.getErrorEstimate(index)) for index in range(len(targets))]
+    result = Found(as_complex(found), *np.array(word).T) if converged else None
     # Destruction is collective, so it is not left to the garbage collector, nor done on one rank's exception.
     for thing in (solver, matrix, *guesses, *constraints, *targets):
         thing.destroy()
@@ -117,15 +118,16 @@ def _precondition(solver: Any, problem: Problem) -> None:
 
 
 def _davidson(solver: Any, problem: Problem, initial: np.ndarray, tolerance: float) -> np.ndarray:
+    """One correction at a time takes the fewest products. With many levels, SLEPc's dense work makes blocks pay."""
     count = len(initial)
-    block = min(TUNE.get("block", 1), count)
-    keep = count + TUNE.get("keep", 2)
-    room = min(keep + block + TUNE.get("room", 8), problem.waves.size * libraries().copies // 2)
+    block = min(1 + count // 14, 12)
+    keep = count + 2 + block // 2
+    room = min(keep + 5 + 4 * block, problem.waves.size * libraries().copies // 2)
     solver.setType(libraries().slepc.EPS.Type.GD)
     solver.setDimensions(count, room + count, room)
     solver.setGDBlockSize(block)
     solver.setGDInitialSize(count)
-    solver.setGDRestart(keep, TUNE.get("plusk", 1))
+    solver.setGDRestart(keep, 1)
     solver.setTolerances(tolerance, problem.max_iterations * -(-count // block))
     _precondition(solver, problem)
     return initial
@@ -148,5 +150,4 @@ def _krylov_schur(solver: Any, problem: Problem, initial: np.ndarray, tolerance:
     return initial.sum(axis=0, keepdims=True)
 
 
-TUNE: dict = {}
 _CONFIGURE = {"davidson": _davidson, "lobpcg": _lobpcg, "krylov-schur": _krylov_schur}

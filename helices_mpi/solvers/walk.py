@@ -10,8 +10,10 @@ import numpy as np
 
 from helices_mpi.basis.waves import Waves
 from helices_mpi.solvers.levels import Levels
-from helices_mpi.solvers.slepc import TUNE
 from helices_mpi.solvers.subspace import ritz_pairs
+
+CUTOFF_STEPS = 0.01
+"""An allowance, in hartree, for the steps that a level takes as waves cross the cutoff."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,19 @@ class Neighbour:
     eta: float
     keys: np.ndarray
     levels: Levels
+
+
+def floor_from(neighbours: Sequence[Neighbour], eta: float, count: int, pitch: float, deepest: float) -> float:
+    """At most `count` levels lie below this at η, judging by the neighbours' floors and the least value of V.
+
+    A level has dλ/dk = ⟨κ⟩, and ⟨κ⟩²/2 ≤ λ − V_min, so √(2(λ − V_min)) changes no faster than k does.
+    """
+    reach = [
+        np.sqrt(2 * max(other.levels.floor - deepest, 0)) - 2 * np.pi / pitch * abs(eta - other.eta)
+        for other in neighbours
+        if len(other.levels.values) <= count and other.levels.floor < np.inf
+    ]
+    return deepest + max([0, *reach]) ** 2 / 2 - CUTOFF_STEPS
 
 
 def start_from(waves: Waves, neighbours: Sequence[Neighbour], count: int) -> np.ndarray:
@@ -40,5 +55,5 @@ def start_from(waves: Waves, neighbours: Sequence[Neighbour], count: int) -> np.
     # Directions shorter than those errors would get Ritz values of any size.
     lost = float(np.max(1 - overlap.diagonal().real))
     residual = max(other.levels.residual for other in neighbours)
-    floor = min(max(TUNE.get("lost", 3) * lost, (TUNE.get("res", 30) * residual) ** 2, 1e-12), 0.1)
+    floor = min(max(2 * lost, (30 * residual) ** 2, 1e-12), 0.1)
     return ritz_pairs(waves, overlap, matrix, floor)[1][:count] @ vectors

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from scipy.integrate import simpson
+from support import compute
 
 from helices_mpi.potentials.builtin import BUILT_IN, built_in
 from helices_mpi.units import BOHR_PER_ANGSTROM, EV_PER_HARTREE
@@ -71,3 +72,23 @@ def test_smoothing_keeps_hydrogen_near_its_form_factor(name, volume):
 def test_a_potential_has_died_away_at_its_reach(name, element):
     potential = built_in(name, element)
     assert np.abs(potential.values(potential.reach + np.linspace(-0.02, 5, 500))).max() < 1e-9
+
+
+def gap_at_the_zone_centre(structure, potentials, cutoff, filled):
+    """In eV. Both structures below have their direct gap there."""
+    document = {"structure": structure, "potentials": potentials, "basis": {"cutoff": cutoff}}
+    levels = compute(document | {"sampling": {"eta": [0]}, "solver": {"bands": filled + 1}}).bands.eigenvalues.ravel()
+    return (levels[filled] - levels[filled - 1]) * EV_PER_HARTREE
+
+
+@pytest.mark.parametrize(("width", "published"), [(3, 1.19), (5, 0.43)])
+def test_kurokawa_hydrogen_gives_the_gaps_of_passivated_ribbons(width, published):
+    """Fang et al., Phys. Rev. B 94, 045318."""
+    ribbon = {"ribbon": {"edge": "armchair", "width": width, "passivated": True}}
+    gap = gap_at_the_zone_centre(ribbon, {"C": "kurokawa", "H": "kurokawa"}, 5, filled=4 * width + 2)
+    assert gap == pytest.approx(published, abs=0.03)
+
+
+def test_zunger_hydrogen_clears_the_gap_of_a_silicon_wire():
+    wire = {"units": "angstrom", "wire": {"direction": "100", "diameter": 8.7}}
+    assert gap_at_the_zone_centre(wire, {"Si": "zunger", "H": "zunger"}, 4, filled=40) == pytest.approx(4.0, abs=0.2)

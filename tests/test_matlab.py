@@ -3,14 +3,17 @@
 import argparse
 import os
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 from matlab_sample import SAMPLE, write_tables
+from support import helices
 
 from helices_mpi.cli import convert
 from helices_mpi.errors import InputError
+from helices_mpi.io.hdf5 import load_result
 from helices_mpi.io.input import read_input
 from helices_mpi.potentials.builtin import built_in
 from helices_mpi.potentials.tables import read_table
@@ -179,3 +182,19 @@ def test_built_in_carbon_is_near_the_authors_tables(peer, name, table, share):
     r = np.linspace(0, 15, 400)
     theirs, _ = read_table(peer / f"{table}_empirical_pseudopotential.mat", 1.0)
     assert built_in(name, "C").values(r) == pytest.approx(theirs.values(r), abs=share * abs(theirs.values(r)[0]))
+
+
+# From the authors' code under Octave (the box), and from a separate serial solver.
+SIX_SIX = {
+    "cutoff": [-0.38227878, -0.37536485, -0.37536485, -0.35498929, -0.35498929, -0.32181004, -0.32181004, -0.27741879],
+    "box": [-0.37951367, -0.37210949, -0.37210949, -0.35233614, -0.35233614, -0.32035646, -0.32035646, -0.27594082],
+}
+
+
+@pytest.mark.parametrize(("basis", "ranks", "tolerance"), [("cutoff", None, 1e-5), ("box", 2, 2e-6)])
+def test_the_authors_tube_runs_as_it_is(peer, tmp_path, basis, ranks, tolerance):
+    words = ["--tables", peer, "--set", f"sampling.eta=[{-2 / 7}]", "-o", tmp_path / "out.h5"]
+    words += ["--set", "basis.limits=[5,42,15]"] if basis == "box" else []
+    helices("run", shutil.copy(peer / "Input_C6,6_no_cylic_alpha_0_test", tmp_path), *words, ranks=ranks)
+    levels = load_result(tmp_path / "out.h5").bands.eigenvalues.ravel()
+    assert levels[:8] == pytest.approx(SIX_SIX[basis], abs=tolerance)

@@ -219,13 +219,13 @@ def test_an_output_that_cannot_be_written_is_found_at_once(folder, output, ranks
     [
         (["--set", "basis.cutof=4"], "tube.toml.*Did you mean cutoff"),
         (["--set", "basis.cutoff=1e4", "--set", "basis.vacuum=1e4"], "tube.toml.*basis.cutoff"),
-        (["--pools", 4], "--pools"),
-        (["--resum"], "--resum"),
+        (["--pools", 3], "--pools"),
+        (["-max_seconds", 5], "Write --max-seconds"),
     ],
     ids=["key", "size", "pools", "option"],
 )
 def test_bad_input_on_several_ranks_gives_one_message(folder, words, expected):
-    assert re.search(expected, message(helices(folder, 3, *RUN, *words, status=2)))
+    assert re.search(expected, message(helices(folder, 2, *RUN, *words, status=2)))
     assert names_in(folder) == ["tube.toml"]
 
 

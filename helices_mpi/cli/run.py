@@ -47,6 +47,9 @@ def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespa
         expecting = is_option
     report_errors_once(parser)
     arguments = parser.parse_args(ours)
+    for word in theirs:
+        if word.startswith("-") and word[1:] in vars(arguments):  # PETSc would ignore it in silence.
+            parser.error(f"{word} is not an option. Write -{word.replace('_', '-')}")
     if arguments.ranks and not arguments.dry_run:
         parser.error("--ranks is for --dry-run. To run on N ranks: mpirun -n N helices run ...")
     arguments.petsc_options = theirs

@@ -4,7 +4,7 @@ import errno
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 
 def publish(temporary: Path, path: Path) -> None:
@@ -26,6 +26,15 @@ def check_room(file: IO[bytes], size: int) -> None:
         if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP, errno.ENOSYS):  # Some file systems cannot tell.
             raise
     file.truncate(end)
+
+
+def open_unlocked(path: Path | str, mode: str) -> Any:
+    """An h5py.File without HDF5's lock, which many cluster file systems lack. An old HDF5 offers no such choice."""
+    import h5py
+
+    version = h5py.version.hdf5_version_tuple
+    has_choice = version >= (1, 12, 1) or (1, 10, 7) <= version < (1, 11)
+    return h5py.File(path, mode, locking=False if has_choice else None)
 
 
 def _flush(path: Path) -> None:

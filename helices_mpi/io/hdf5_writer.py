@@ -18,7 +18,7 @@ import numpy as np
 from helices_mpi.calculations.outcome import Outcome
 from helices_mpi.calculations.result import Result
 from helices_mpi.errors import HelicesError, InputError
-from helices_mpi.io.durable import check_room, publish
+from helices_mpi.io.durable import check_room, open_unlocked, publish
 from helices_mpi.io.hdf5 import FORMAT_VERSION, datasets
 from helices_mpi.parallel.shares import share
 from helices_mpi.parallel.team import Team
@@ -139,7 +139,7 @@ def _write_together(path: Path, pieces: list[Piece], world: Team) -> None:
 
 
 def _write_alone(path: Path, pieces: list[Piece]) -> None:
-    with h5py.File(path, "r+", locking=False) as file:
+    with open_unlocked(path, "r+") as file:
         for name, corner, block in pieces:
             if block.size:
                 file[name][_place(corner, block)] = block
@@ -147,7 +147,7 @@ def _write_alone(path: Path, pieces: list[Piece]) -> None:
 
 def _read_back(path: Path, pieces: list[Piece]) -> None:
     """Open MPI's MPI-IO only prints a failed write, and reports success."""
-    with h5py.File(path, "r", locking=False) as file:
+    with open_unlocked(path, "r") as file:
         for name, corner, block in pieces:
             if block.size and not np.array_equal(file[name][_place(corner, block)], block, equal_nan=True):
                 raise OSError("part of it did not reach the disk")
@@ -158,7 +158,7 @@ def _place(corner: tuple[int, int, int], block: np.ndarray) -> tuple[slice, ...]
 
 
 def _finish(temporary: Path, path: Path) -> None:
-    with h5py.File(temporary, "r+", locking=False) as file:
+    with open_unlocked(temporary, "r+") as file:
         file.attrs["format_version"] = FORMAT_VERSION
     publish(temporary, path)
 

@@ -33,7 +33,7 @@ def test_tube_is_that_of_ase(n, m):
 
 def test_every_tube_has_two_atoms_with_three_bonds_and_the_density_of_graphene():
     bond = 1.42 * BOHR_PER_ANGSTROM
-    for n, m in [(n, m) for n in range(4, 26) for m in range(n + 1)]:
+    for n, m in [(i, j) for i in range(4, 26) for j in range(i + 1)]:
         tube = nanotube(n, m)
         area = 2 * np.pi * tube.radii[0] * tube.group.pitch / tube.group.cyclic_order
         assert area == pytest.approx(1.5 * math.sqrt(3) * bond**2)

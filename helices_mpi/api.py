@@ -1,0 +1,159 @@
+"""The functions of the Python API. Import them from `helices_mpi`. Energies are in hartree and lengths in bohr."""
+
+import math
+import sys
+import warnings
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from helices_mpi.calculations.result import Result
+from helices_mpi.errors import HelicesError, InputError
+from helices_mpi.structure.atoms import Structure
+from helices_mpi.units import EV_PER_HARTREE
+
+if TYPE_CHECKING:
+    from ase import Atoms
+    from matplotlib.figure import Figure
+
+    from helices_mpi.calculations.settings import Settings
+
+
+def build(base: Structure | None = None, /, *, verbose: bool = False, **keys: Any) -> Structure:
+    """The structure that these keys of the `[structure]` section describe, as in `build(nanotube=(8, 4), torsion=2)`.
+
+    With a `base`, the keys act on that structure. With `verbose`, print what was built, or found in a file.
+    """
+    from helices_mpi.io.input_remarks import Remarks
+    from helices_mpi.io.input_schema import bohr_per_unit, checked
+    from helices_mpi.io.input_structure import build_structure
+
+    if base is not None and not (isinstance(base, Structure) and keys.keys() <= {"torsion", "strain"}):
+        raise InputError("build takes keys, as in build(nanotube=(8, 4)); or a Structure, with torsion or strain.")
+    document, remarks = checked({"structure": keys | ({} if base is None else _section(base))}), Remarks()
+    structure = build_structure(document["structure"], Path(), bohr_per_unit(document), remarks)
+    _tell(remarks.notes if verbose else (), remarks.warnings)
+    return structure
+
+
+def from_ase(atoms: "Atoms", *, tolerance: float = 0.02, verbose: bool = False) -> Structure:
+    """The smallest helical cell of whole periods of a tube, wire or ribbon. No atom moves by more than `tolerance`.
+
+    With `verbose`, print the axis, the cell, and how far the atoms moved.
+    """
+    from helices_mpi.structure import from_atoms
+    from helices_mpi.structure.checks import bond_warnings
+
+    found = from_atoms.from_ase(atoms, tolerance)
+    _tell([found.note] if verbose else (), [*found.warnings, *bond_warnings(found.structure)])
+    return found.structure
+
+
+def to_ase(structure: Structure, *, length: float | None = None) -> "Atoms":
+    """One translational period, or else this length, in a box with vacuum. The `ase.Atoms` is in ångström."""
+    from helices_mpi.structure import to_atoms
+
+    return to_atoms.to_ase(structure, length)
+
+
+def run(
+    input: str | PathLike[str] | Mapping[str, Any],
+    *,
+    output: str | PathLike[str] | None = None,
+    comm: Any = None,
+    pools: int | None = None,
+    verbose: bool = False,
+) -> Result:
+    """Compute what an input file describes, or a dict of its sections, whose "structure" may be a `Structure`.
+
+    Collective over `comm`, an mpi4py communicator that is by default the world; every rank gets the whole result.
+    `output` also saves it. With `verbose`, rank 0 prints the log.
+    """
+    try:
+        from helices_mpi.parallel.environment import prefer_parallel_hdf5
+        from helices_mpi.parallel.launcher import check_launcher
+        from helices_mpi.parallel.team import Team
+    except ImportError as error:
+        raise HelicesError(f"MPI cannot be loaded ({error}). `helices doctor` says how to cure that.") from None
+    check_launcher(Team().size)
+    prefer_parallel_hdf5(Team().size)
+    from helices_mpi.io.job import Job, run_job
+    from helices_mpi.io.log import Log
+
+    world = Team(comm)
+    settings = world.together(lambda: _settings(input))
+    if world.any(not _agree(settings.resolved, world.broadcast(settings.resolved))):
+        raise InputError("the ranks have different inputs. For one run on each rank, give comm=MPI.COMM_SELF.")
+    job, log = (
+        Job(None if output is None else Path(output), pools),
+        Log(sys.stdout if verbose and not world.rank else None),
+    )
+    result = run_job(settings, world, job, log, gather=True)
+    _tell((), () if world.rank or verbose else result.warnings)
+    return result
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """The result in a file. This needs neither MPI nor PETSc."""
+    from helices_mpi.io.hdf5 import load_result
+
+    result = load_result(Path(path))
+    _tell((), result.warnings)
+    return result
+
+
+def density_of_states(result: Result, *, step: float = 0.01 / EV_PER_HARTREE) -> tuple[np.ndarray, np.ndarray]:
+    """The centres of bins `step` wide, and the states per hartree and domain in each, with both spins."""
+    from helices_mpi.analysis import states
+
+    return states.density_of_states(result, step)
+
+
+def plot(result: Result, *panels: str, window: tuple[float, float] | None = None) -> "Figure":
+    """A matplotlib figure of "bands" (the default), "folded", "dos", "density" or "structure"; several go in a row.
+
+    `window` is the range of the energy axis, in eV as drawn.
+    """
+    from helices_mpi.io.plots.figure import figure_of
+
+    return figure_of(result, panels or ["bands"], window)
+
+
+def _settings(input: str | PathLike[str] | Mapping[str, Any]) -> "Settings":
+    from helices_mpi.io.input import read_input, settings_from
+
+    if isinstance(input, str | PathLike):
+        return read_input(Path(input))
+    if not isinstance(input, Mapping):
+        raise InputError('run takes a file\'s name, or a dict with the keys "structure", "potentials" and "basis".')
+    structure: Any = input.get("structure")
+    if hasattr(structure, "get_positions"):
+        raise InputError('"structure" is an ase.Atoms. Give helices_mpi.from_ase(atoms), which finds its helical cell.')
+    return settings_from({**input, "structure": _section(structure)} if isinstance(structure, Structure) else input)
+
+
+def _section(structure: Structure) -> dict[str, Any]:
+    from helices_mpi.io.input_structure import structure_section
+
+    return structure_section(structure)
+
+
+def _agree(one: Any, other: Any) -> bool:
+    """Whether two resolved inputs are equal but for the last digits, which differ between machines."""
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return one.keys() == other.keys() and all(_agree(one[key], other[key]) for key in one)
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_agree, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=1e-11, abs_tol=1e-13)
+    return bool(one == other)
+
+
+def _tell(notes: Iterable[str], cautions: Iterable[str]) -> None:
+    for note in notes:
+        print(note)
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=3)

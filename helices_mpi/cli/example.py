@@ -1,0 +1,83 @@
+"""Write an input to start from."""
+
+import argparse
+import shlex
+from pathlib import Path
+
+from helices_mpi.errors import InputError
+
+EXAMPLES = {
+    "nanotube": """\
+# The pi bands of a carbon nanotube. Energies are in hartree.
+[structure]
+nanotube = [8, 4]
+# torsion = 2      # degrees per nm
+# strain = 0.01    # along the axis
+
+[potentials]
+C = "mayer"
+
+[basis]
+cutoff = 12
+""",
+    "ribbon": """\
+# A graphene ribbon with hydrogen on its edges. Energies are in hartree.
+[structure]
+ribbon = { edge = "armchair", width = 7, passivated = true }
+# torsion = 10     # degrees per nm
+
+[potentials]
+C = "kurokawa"
+H = "kurokawa"
+
+[basis]
+cutoff = 16
+""",
+    "wire": """\
+# A silicon wire with hydrogen on its surface. Energies are in hartree.
+[structure]
+units = "angstrom"
+wire = { direction = "110", diameter = 8 }
+# torsion = 5      # degrees per nm
+
+[potentials]
+Si = "zunger"
+H = "zunger"
+
+[basis]
+cutoff = 10
+""",
+    "kohn-sham": """\
+# A self-consistent run for a carbon nanotube. Energies are in hartree.
+[structure]
+nanotube = [8, 0]
+
+[potentials]
+C = "gth"
+
+[basis]
+cutoff = 45
+
+[kohn_sham]
+functional = "pbe"
+# relax = true
+""",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", choices=EXAMPLES, default="nanotube", help="default: nanotube")
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="a new file (default: NAME.toml)")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    path = arguments.output or Path(f"{arguments.name}.toml")
+    try:
+        with open(path, "x", encoding="utf-8") as file:
+            file.write(EXAMPLES[arguments.name])
+    except FileExistsError:
+        raise InputError(f"{path} exists already. Remove it, or give another name with -o.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Give another name with -o.") from None
+    print(f"Wrote {path}. Run it with: helices run {shlex.quote(str(path))}")
+    return 0

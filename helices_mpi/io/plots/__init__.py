@@ -1,0 +1,1 @@
+"""Figures, in eV and ångström. They need matplotlib, but no display, MPI or PETSc. Private."""

@@ -1,0 +1,41 @@
+"""A field as a sum of helical modes c(r) exp(ilϑ + iκz), which gives its value at any point in space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+_DEGREE = 7
+_BLOCK = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """`values` is (len(r), modes), and `l` and `kappa` are (modes,). The field is zero outside the `walls`."""
+
+    l: np.ndarray
+    kappa: np.ndarray
+    r: np.ndarray
+    values: np.ndarray
+    walls: tuple[float, float]
+
+    def on_columns(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """The complex field (..., len(z)) at the heights z above each point (x, y); x and y broadcast."""
+        x, y = np.broadcast_arrays(x, y)
+        radius, angle = np.hypot(x, y).ravel(), np.arctan2(y, x).ravel()
+        inside = np.flatnonzero((radius >= self.walls[0]) & (radius < self.walls[1]))
+        nodes, values = self._continued()
+        spline = make_interp_spline(nodes, np.eye(len(nodes)), min(_DEGREE, len(nodes) - 1))
+        orders, which = np.unique(self.l, return_inverse=True)
+        axial, field = np.exp(1j * np.outer(self.kappa, z)), np.zeros((len(radius), len(z)), complex)
+        for part in np.array_split(inside, len(inside) * len(self.l) // _BLOCK + 1):
+            radial = (spline(radius[part]) @ values.view(float)).view(complex)
+            field[part] = radial * np.exp(1j * np.outer(angle[part], orders))[:, which] @ axial
+        return field.reshape(*np.shape(x), len(z))
+
+    def _continued(self) -> tuple[np.ndarray, np.ndarray]:
+        """In a solid cylinder, a few nodes beyond the axis, where c(−r) = (−1)^l c(r)."""
+        count = 0 if self.walls[0] else min(len(self.r), 2 * _DEGREE)
+        mirrored = self.values[:count][::-1] * np.where(self.l % 2, -1, 1)
+        values = np.ascontiguousarray(np.concatenate([mirrored, self.values]), dtype=complex)
+        return np.concatenate([-self.r[:count][::-1], self.r]), values

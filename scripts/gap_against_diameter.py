@@ -1,0 +1,87 @@
+"""Draw the band gap of every carbon nanotube against its diameter.
+
+    [mpirun -n N] python scripts/gap_against_diameter.py [--diameters 0.6 1.6] [--cutoff 12] [-o gaps.png]
+
+Each rank computes whole tubes. A table goes beside the figure, with the ending .csv.
+"""
+
+import argparse
+import csv
+import math
+import os
+from pathlib import Path
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+from matplotlib.figure import Figure  # noqa: E402
+from mpi4py import MPI  # noqa: E402
+
+import helices_mpi  # noqa: E402
+
+EV_PER_HARTREE = 27.211386245988
+BOND = 0.142
+"""In nm."""
+FAMILIES = {1: ("o", "#1f5f9f"), 2: ("s", "#d55e00"), 0: ("^", "#009e73")}
+
+Row = tuple[int, int, float, float]
+
+
+def diameter(n: int, m: int) -> float:
+    """In nm."""
+    return BOND * math.sqrt(3 * (n * n + n * m + m * m)) / math.pi
+
+
+def tubes(least: float, most: float) -> list[tuple[int, int]]:
+    """One of each pair of mirror images, the thinnest first."""
+    pairs = [(n, m) for n in range(3, int(most / diameter(1, 0)) + 1) for m in range(n + 1)]
+    return sorted((pair for pair in pairs if least <= diameter(*pair) <= most), key=lambda pair: diameter(*pair))
+
+
+def compute(n: int, m: int, cutoff: float) -> Row:
+    tube = helices_mpi.build(nanotube=(n, m))
+    # The gap is found between the samples, so half as many as the default will do.
+    sampling = {"eta": math.ceil(52 / tube.group.pitch)}
+    sections = {"structure": tube, "potentials": {"C": "mayer"}, "basis": {"cutoff": cutoff}, "sampling": sampling}
+    edges = helices_mpi.run(sections, comm=MPI.COMM_SELF).edges
+    assert edges is not None
+    print(f"({n},{m})  {diameter(n, m):.3f} nm  {edges.gap * EV_PER_HARTREE:.4f} eV", flush=True)
+    return n, m, diameter(n, m), edges.gap * EV_PER_HARTREE
+
+
+def draw(rows: list[Row], path: Path) -> None:
+    figure = Figure(figsize=(4.8, 3.4), layout="constrained")
+    axes = figure.subplots()
+    for family, (marker, colour) in FAMILIES.items():
+        points = [row[2:] for row in rows if (row[0] - row[1]) % 3 == family]
+        if points:
+            axes.plot(*zip(*points, strict=True), marker, color=colour, ms=4, label=f"$(n - m)$ mod 3 = {family}")
+    axes.set(xlabel="diameter (nm)", ylabel="band gap (eV)")
+    axes.legend(frameon=False)
+    figure.savefig(path, dpi=200)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--diameters", type=float, nargs=2, default=(0.6, 1.6), metavar="NM")
+    parser.add_argument("--cutoff", type=float, default=12.0, help="in hartree")
+    parser.add_argument("-o", "--output", type=Path, default=Path("gaps.png"))
+    arguments, world = parser.parse_args(), MPI.COMM_WORLD
+    if arguments.output.suffix not in (".png", ".pdf", ".svg") or not arguments.output.parent.is_dir():
+        parser.error("-o must name a .png, .pdf or .svg file in a folder that exists")
+    if not (wanted := tubes(*arguments.diameters)):
+        parser.error("no tube has a diameter in that range")
+    try:
+        parts = world.gather([compute(n, m, arguments.cutoff) for n, m in wanted[world.rank :: world.size]])
+    except helices_mpi.HelicesError as error:
+        print(error, flush=True)
+        world.Abort(error.exit_status)
+    if world.rank == 0:
+        rows = sorted((row for part in parts for row in part), key=lambda row: (row[2], row[0]))
+        with open(arguments.output.with_suffix(".csv"), "w", newline="") as file:
+            csv.writer(file).writerows([("n", "m", "diameter_nm", "gap_ev"), *rows])
+        draw(rows, arguments.output)
+        print(f"Wrote {arguments.output} and {arguments.output.with_suffix('.csv')}")
+
+
+if __name__ == "__main__":
+    main()

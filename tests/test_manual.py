@@ -1,0 +1,72 @@
+"""The examples of the manual run as they are printed."""
+
+import csv
+import re
+import shlex
+import tomllib
+
+import ase.io
+import numpy as np
+import pytest
+from geometry import ase_tube
+from matplotlib.image import imread
+from support import ROOT, helices
+
+import helices_mpi
+from helices_mpi.cli.example import EXAMPLES
+from helices_mpi.units import EV_PER_HARTREE
+
+
+def blocks(page, language):
+    found = re.findall(rf"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.M | re.S)
+    assert found
+    return found
+
+
+def follow(page, folder):
+    """Type each command of a page, and return what they print."""
+    printed = ""
+    for line in "".join(blocks(page, "sh")).splitlines():
+        line, _, redirected = line.partition(" > ")
+        program, *words = shlex.split(line)
+        assert program == "helices"
+        printed += (out := helices(*words, cwd=folder).stdout)
+        if redirected:
+            (folder / redirected).write_text(out, encoding="utf-8")
+    assert all((folder / name).exists() for name in re.findall(r"^Wrote (\S+?)(?:\. |\s)", printed, re.M))
+    return printed
+
+
+def test_the_tutorial(tmp_path):
+    assert "WARNING" not in follow("tutorial.md", tmp_path)
+    assert tomllib.loads(blocks("tutorial.md", "toml")[0]) == tomllib.loads(EXAMPLES["nanotube"])
+    gap = helices_mpi.load(tmp_path / "nanotube.h5").edges.gap
+    assert re.findall(r"\d\.\d+", blocks("tutorial.md", "text")[0]) == [f"{gap:.5f}", f"{gap * EV_PER_HARTREE:.3f}"]
+    torsion, gaps = np.loadtxt(tmp_path / "nanotube-torsion/table.csv", delimiter=",", skiprows=1, usecols=(0, 1)).T
+    assert gaps[torsion == 0] == pytest.approx(gap * EV_PER_HARTREE) and 6 <= torsion[np.argmin(gaps)] <= 8
+
+
+def test_the_tools(tmp_path):
+    assert follow("tools.md", tmp_path).count("Wrote") == 16
+
+
+def test_the_python_examples(tmp_path):
+    printed = helices(program=("-W", "error::UserWarning", "-c", "".join(blocks("python.md", "python"))), cwd=tmp_path)
+    assert len(printed.stdout.splitlines()) == 3 and (tmp_path / "tube.pdf").exists()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("block", blocks("structures.md", "toml"))
+def test_the_structures(block, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ase.io.write("tube.xyz", ase_tube(8, 4))
+    assert len(helices_mpi.build(**tomllib.loads(block)["structure"]).species) >= 2
+
+
+def test_the_gap_against_the_diameter(tmp_path):
+    script = ROOT / "scripts/gap_against_diameter.py"
+    helices("--diameters", 0.70, 0.75, program=(script,), ranks=2, cwd=tmp_path)
+    with open(tmp_path / "gaps.csv") as file:
+        gaps = {(int(row["n"]), int(row["m"])): float(row["gap_ev"]) for row in csv.DictReader(file)}
+    assert gaps.keys() == {(9, 0), (8, 2), (6, 5), (9, 1)} and imread(tmp_path / "gaps.png").std() > 0.05
+    assert all(gap < 0.2 if (n - m) % 3 == 0 else 0.9 < gap < 1.3 for (n, m), gap in gaps.items())

@@ -27,7 +27,7 @@ def helices(*arguments, ranks=None, status=0, environment=None, cwd=None, progra
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(words, env=variables, cwd=cwd, text=True, **pipes) as process:
         try:
-            out, err = process.communicate(timeout=400)
+            out, err = process.communicate(timeout=240)
         except subprocess.TimeoutExpired:
             process.terminate()
             raise

@@ -4,7 +4,7 @@ The search goes in rounds. Every rank sees all levels and slopes so far, so all 
 each goes to the pool that has the nearest states to start from.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,6 +24,9 @@ METAL = 5e-6
 
 WIDEST = 0.2
 """Samples further apart than this, in 1/bohr, could hide a whole valley, so we first add some between them."""
+
+HEAVIEST = 100
+"""A band with a larger mass than this is called flat."""
 
 MOST_ROUNDS = 60
 VALENCE, CONDUCTION = -1, 1
@@ -80,7 +83,7 @@ class _Search:
         return self.spectrum.zone.cell.structure.group.cyclic_order
 
     def run(self, fermi_level: float) -> Edges:
-        self._solve(self._scan(), self.method)
+        self._solve(self._scan())
         for _ in range(MOST_ROUNDS):
             vbm, cbm = (self._value(self._best(side), side) for side in (VALENCE, CONDUCTION))
             if cbm - vbm < METAL:
@@ -88,7 +91,7 @@ class _Search:
             wanted = self._wanted({VALENCE: -vbm, CONDUCTION: cbm})
             if not wanted:
                 return self._insulator()
-            self._solve(wanted, self.method)
+            self._solve(wanted)
         raise ConvergenceError(
             "the search for the band edges did not settle. Lower solver.tolerance, or set sampling.edges = false."
         )
@@ -146,7 +149,7 @@ class _Search:
                         points.append(point)
         return points
 
-    def _solve(self, points: list[Point], method: Method) -> None:
+    def _solve(self, points: list[Point]) -> None:
         pools, spectrum = self.spectrum.pools, self.spectrum
         distinct = {(point.nu, round(point.eta, 12)): point for point in points}
         tasks = [(point, self._nearest_pool(point)) for point in sorted(distinct.values())]
@@ -154,7 +157,7 @@ class _Search:
         def work() -> dict[Point, _Known]:
             found = {}
             for point in (point for point, pool in tasks if pool == pools.index):
-                state = spectrum.solve_point(self.hamiltonians, method, point, self.filled[point.nu] + 1)
+                state = spectrum.solve_point(self.hamiltonians, self.method, point, self.filled[point.nu] + 1)
                 found[point] = _Known(state.levels.values, state.slopes, pools.index, False)
                 self.watcher.solved(spectrum, None)
             return found if pools.pool.rank == 0 else {}
@@ -188,20 +191,16 @@ class _Search:
         )
 
     def _masses(self, top: Point, bottom: Point, gap: float) -> list[float]:
-        """1/(d²λ/dk²) of the hole and the electron, from the slopes a short way to each side; infinite if flat."""
-        step = min(NEAR, gap / 10)
+        """Of the hole and the electron, each found by the pool that holds its states."""
+        step, spectrum = min(NEAR, gap / 10), self.spectrum
         shared = top.nu == bottom.nu and abs(top.eta - bottom.eta) * self._per_eta < step / 2
         centres = {VALENCE: top, CONDUCTION: top if shared else bottom}
-        sides = {
-            side: [representative(point.nu, point.eta + sign * step / self._per_eta, self._order) for sign in (-1, 1)]
-            for side, point in centres.items()
-        }
-        points = [Point(int(nu), round(float(eta), 12)) for pair in sides.values() for nu, eta, _ in pair]
-        self._solve(points, replace(self.method, tolerance=min(self.method.tolerance, max(1e-3 * step, 1e-7))))
-        masses = []
-        for (side, pair), ends in zip(sides.items(), (points[:2], points[2:]), strict=True):
-            level = self._level(ends[0].nu, side)
-            before, after = (sign * self.known[end].slopes[level] for end, (*_, sign) in zip(ends, pair, strict=True))
-            curvature = side * (after - before) / (2 * step * self._per_eta)
-            masses.append(float(1 / curvature) if curvature > 1e-2 else np.inf)
-        return masses
+
+        def work() -> dict[Point, np.ndarray]:
+            mine = sorted({point for point in centres.values() if self.known[point].pool == spectrum.pools.index})
+            return {point: spectrum.curvatures(self.hamiltonians, self.method, point, step) for point in mine}
+
+        found = spectrum.pools.world.gather(spectrum.together(work, self.watcher))
+        curvatures = {point: values for part in found for point, values in part.items()}
+        edges = [side * curvatures[point][self._level(point.nu, side)] for side, point in centres.items()]
+        return [float(1 / curvature) if curvature > 1 / HEAVIEST else np.inf for curvature in edges]

@@ -74,7 +74,8 @@ def make_plan(settings: Settings) -> Plan:
     splines = {name: smoothed(potential, basis.max_wavenumber) for name, potential in settings.potentials.items()}
     width = max(bandwidth(spline, basis.max_wavenumber) for spline in splines.values())
     grid, warnings = choose_grid(basis, cell, width, settings.basis)
-    return Plan(settings, basis, splines, grid, Zone.of(settings.sampling, cell), warnings)
+    zone = Zone.of(settings.sampling, cell, reversible=not (basis.fixed_order or basis.limits))
+    return Plan(settings, basis, splines, grid, zone, warnings)
 
 
 def working_cell(settings: Settings) -> Cell:

@@ -3,7 +3,8 @@
 from bisect import bisect, insort
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -119,16 +120,26 @@ class Spectrum:
         # A sampled point of a smaller cell is always probed, as the folding wants as high a floor as can be had.
         if hamiltonians.only_kinetic_varies and (self.zone.cell.size == 1 or point not in self._sampled):
             floor = floor_from(neighbours, point.eta, count, waves.basis.group.pitch, hamiltonians.deepest)
-        try:
+        with self._naming(point, method):
             levels = lowest_levels(hamiltonian, method, count, start, gap if 0 < gap < np.inf else 0.1, probe, floor)
-        except ConvergenceError as error:
-            nu, eta = self.zone.label(point)
-            raise ConvergenceError(
-                f"the point η = {eta:.6g}, ν = {nu} did not converge to {method.tolerance:g}: {error}. "
-                "Raise solver.max_iterations or solver.tolerance, or try another solver.method."
-            ) from None
         self.products += hamiltonian.products
         return self.keep(hamiltonian, levels)
+
+    def curvatures(self, hamiltonians: Hamiltonians, method: Method, point: Point, step: float) -> np.ndarray:
+        """d²λ/dk² of a solved point's levels, from their slopes a `step` in k to each side. Collective over the pool.
+
+        The waves stay those of the point, so that none crosses the cutoff in between.
+        """
+        vectors, per_eta = self.states[point].levels.vectors, 2 * np.pi / self.zone.cell.structure.group.pitch
+        method = replace(method, tolerance=min(method.tolerance, max(1e-3 * step, 1e-7)))
+        slopes = []
+        for sign in (-1, 1):
+            hamiltonian = hamiltonians.at(point, shift=sign * step / per_eta)
+            with self._naming(point, method):
+                levels = lowest_levels(hamiltonian, method, len(vectors), vectors, probe=method.name == "krylov-schur")
+            slopes.append(hamiltonian.slopes(levels.vectors) / per_eta)
+            self.products += hamiltonian.products
+        return (slopes[1] - slopes[0]) / (2 * step)
 
     def keep(self, hamiltonian: Hamiltonian, levels: Levels) -> State:
         """Take these as the levels of their point. Collective over the pool."""
@@ -146,6 +157,17 @@ class Spectrum:
             (levels,) = np.nonzero(weights[index] > 1e-14 * self.zone.weights[index])
             if len(levels):
                 yield point, self.states[point].levels.vectors[levels], weights[index, levels]
+
+    @contextmanager
+    def _naming(self, point: Point, method: Method) -> Iterator[None]:
+        try:
+            yield
+        except ConvergenceError as error:
+            nu, eta = self.zone.label(point)
+            raise ConvergenceError(
+                f"the point η = {eta:.6g}, ν = {nu} did not converge to {method.tolerance:g}: {error}. "
+                "Raise solver.max_iterations or solver.tolerance, or try another solver.method."
+            ) from None
 
     def _lacks(self, point: Point, count: int) -> bool:
         state = self.states.get(point)

@@ -33,8 +33,8 @@ class Zone:
     whole: bool
 
     @classmethod
-    def of(cls, sampling: SamplingSettings, cell: Cell) -> "Zone":
-        """The points for a sampling."""
+    def of(cls, sampling: SamplingSettings, cell: Cell, reversible: bool = True) -> "Zone":
+        """The points for a sampling. A list uses time reversal only if the basis is exactly `reversible`."""
         order = cell.structure.group.cyclic_order
         user_order = order // cell.turns
         eta = monkhorst_pack(sampling.eta) if isinstance(sampling.eta, int) else np.array(sampling.eta, dtype=float)
@@ -46,11 +46,13 @@ class Zone:
             )
         nus = nu[:, None, None] + user_order * np.arange(cell.turns)[:, None]
         etas = (eta[:, None, None, None] - cell.shift * nus % order / order + np.arange(cell.steps)) / cell.steps
-        nus, etas, signs = (part.ravel() for part in representative(nus, etas, order))
+        whole = isinstance(sampling.eta, int) and len(nu) == user_order
+        solved = representative(nus, etas, order) if whole or reversible else np.broadcast_arrays(nus, wrapped(etas), 1)
+        nus, etas, signs = (part.ravel() for part in solved)
         keys = nus * 2**40 + np.rint(etas / SAME_ETA).astype(np.int64)
         _, first, members = np.unique(keys, return_index=True, return_inverse=True)
         points = [Point(*pair) for pair in zip(nus[first].tolist(), etas[first].tolist(), strict=True)]
-        shape, whole = (len(eta), len(nu), cell.size), isinstance(sampling.eta, int) and len(nu) == user_order
+        shape = (len(eta), len(nu), cell.size)
         return cls(cell, eta, nu, points, members.reshape(shape), signs.reshape(shape), whole)
 
     @cached_property

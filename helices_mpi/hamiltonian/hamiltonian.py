@@ -1,6 +1,7 @@
 """H = −½∇² + V + further terms, at one (η,ν)."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from typing import Protocol
 
@@ -74,14 +75,15 @@ class Hamiltonians:
         """Whether η enters H through the diagonal kinetic energy alone."""
         return not self._terms
 
-    def transform(self, point: Point) -> FastTransform:
-        """The waves of a point, with their transform. Collective."""
+    def transform(self, point: Point, shift: float = 0.0) -> FastTransform:
+        """The waves of a point, with their transform. With `shift`, those same waves at η + shift. Collective."""
         space = self.workspace
-        return FastTransform(space, waves_at(space.basis, space.grid, space.team, point))
+        waves = waves_at(space.basis, space.grid, space.team, point)
+        return FastTransform(space, replace(waves, point=Point(point.nu, point.eta + shift)) if shift else waves)
 
-    def at(self, point: Point) -> Hamiltonian:
-        """Collective."""
-        transform = self.transform(point)
+    def at(self, point: Point, shift: float = 0.0) -> Hamiltonian:
+        """H on those waves. Collective."""
+        transform = self.transform(point, shift)
         terms = [make(transform.waves) for make in self._terms]
         if self.workspace.basis.fixed_order and point.nu:
             terms.append(Centrifugal(transform.waves, self._inverse_square))

@@ -13,6 +13,7 @@ from helices_mpi.parallel.environment import quick_start
 
 with quick_start():
     from mpi4py import MPI
+    from mpi4py.util import pkl5
 
 T = TypeVar("T")
 
@@ -71,10 +72,11 @@ class Team:
 
     def pass_to_first(self, item: T, sender: int) -> T | None:
         """The sender's Python object on rank 0, and None elsewhere."""
+        large = pkl5.Intracomm(self.comm)  # plain pickled messages end at 2 GB
         if self.rank == 0:
-            return item if sender == 0 else self._timed(self.comm.recv, None, sender)
+            return item if sender == 0 else self._timed(large.recv, None, sender)
         if self.rank == sender:
-            self._timed(self.comm.send, item, 0)
+            self._timed(large.send, item, 0)
         return None
 
     def exchange(self, send: np.ndarray, sent: np.ndarray, receive: np.ndarray, received: np.ndarray) -> None:

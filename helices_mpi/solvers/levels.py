@@ -118,7 +118,7 @@ def _converge(hamiltonian: Hamiltonian, method: Method, count: int, start: np.nd
             start = np.concatenate([start, random_vectors(hamiltonian.waves, count - len(start), 2 * seed)])
         found = lowest_vectors(problem, method.name, start, tolerance)
         if found is None:
-            raise ConvergenceError(f"the eigensolver ({method.name}) ran out of iterations")
+            raise ConvergenceError("the eigensolver ran out of iterations")
         if len(found.values) == count and _borne_out(hamiltonian, found):
             levels = Levels(found.values, found.vectors, float(found.residuals.max()))
         else:

@@ -27,6 +27,7 @@ def start(team: Team, options: Sequence[str] = ()) -> None:
 
     # Starting is collective over the communicator given, and ranks outside the team may never come here.
     petsc4py.init(["helices", "-no_signal_handler", *options], comm=(team if team.is_everyone else Team.alone()).comm)
+    libraries()  # now, as ending SLEPc is collective too, and a pool with no points would never have started it
 
 
 @cache

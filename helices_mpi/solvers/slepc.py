@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from helices_mpi.basis.waves import Waves
+from helices_mpi.errors import InputError
 from helices_mpi.solvers.petsc import as_complex, as_scalars, libraries
 from helices_mpi.solvers.shells import TeterPayneAllan, shell_matrix
 from helices_mpi.solvers.subspace import random_vectors
@@ -87,7 +88,13 @@ def lowest_vectors(
     solver.setInitialSpace(guesses)
     if monitor:
         solver.setMonitor(monitor)
-    solver.setFromOptions()
+    if waves.team.size > 1:
+        _agree_on_dense_problems(solver)
+    try:
+        solver.setFromOptions()
+    except petsc.Error as error:
+        reason = str(error).strip().splitlines()[-1].partition("] ")[2]
+        raise InputError(f"PETSc refused an option ({reason}). Correct the command line or PETSC_OPTIONS.") from None
     solver.solve()
 
     found = np.empty((count, len(waves) * copies), dtype=petsc.ScalarType)
@@ -101,6 +108,13 @@ def lowest_vectors(
     for thing in (solver, matrix, *guesses, *constraints, *targets):
         thing.destroy()
     return result
+
+
+def _agree_on_dense_problems(solver: Any) -> None:
+    """By default each rank solves the projected problem for itself, and unlike nodes may then disagree."""
+    dense = solver.getDS()
+    dense.setParallel(libraries().slepc.DS.ParallelType.SYNCHRONIZED)
+    dense.destroy()
 
 
 def _precondition(solver: Any, problem: Problem) -> None:

@@ -8,9 +8,10 @@ import shutil
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
-from batch import TUBE, assert_same_numbers, command, finished, helices, message, names_in, started, wait_for
+from batch import TUBE, assert_same_numbers, command, contents, finished, helices, message, names_in, started, wait_for
 
 RUN = ("run", "tube.toml", "--checkpoint-seconds", 0)
 
@@ -178,6 +179,27 @@ def test_a_full_disk(stopped, unbroken, tmp_path):
     (after / "tube.h5").unlink()
     assert restored(helices(after, 0, *RUN, "--resume")) > 0
     assert_same_numbers(after / "tube.h5", unbroken)
+
+
+def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
+    """Never make this sample again: users have such checkpoints."""
+    sample = Path(__file__).parent / "data/checkpoint_format_1"
+    shutil.copy(sample / "tube.toml", tmp_path)
+    shutil.copytree(sample / "checkpoint", tmp_path / "tube.h5.checkpoint")
+    done = helices(tmp_path, 0, *RUN, "--resume")
+    assert restored(done) == 1 and "solved again" not in done.stdout
+    helices(tmp_path, 0, *RUN, "-o", "fresh.h5")
+    resumed, fresh = (contents(tmp_path / name)["bands/eigenvalues"] for name in ("tube.h5", "fresh.h5"))
+    assert resumed == pytest.approx(fresh, abs=1e-8)
+
+
+def test_the_dry_run_foretells_the_memory(folder):
+    large = ["--set", "basis.cutoff=30", "--set", "basis.vacuum=30", "--set", "solver.tolerance=1e-2"]
+    words = [*RUN, *large, "--set", "sampling.eta=[0.1]", "--set", "sampling.nu=[0]", "--set", "solver.bands=6"]
+    foretold = re.search(r"memory of a rank +about (\d+) MB", helices(folder, 0, *words, "--dry-run").stdout)
+    assert names_in(folder) == ["tube.toml"]
+    helices(folder, 1, *words)  # Under mpirun, the peak is not inherited from this process.
+    assert int(foretold[1]) * 1e6 == pytest.approx(contents(folder / "tube.h5")["work/peak_memory"], rel=0.3)
 
 
 def test_a_changed_input_is_refused_and_the_checkpoint_kept(stopped):

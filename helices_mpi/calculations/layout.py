@@ -9,6 +9,7 @@ from helices_mpi.basis.radial import CACHE_BYTES
 from helices_mpi.basis.workspace import block_size
 from helices_mpi.calculations.plan import Plan
 from helices_mpi.errors import InputError
+from helices_mpi.solvers.scalars import has_real_scalars
 
 INTERPRETER = 105e6
 """Bytes that Python holds once MPI, PETSc, HDF5 and numpy are loaded."""
@@ -27,12 +28,22 @@ def rank_memory(plan: Plan, ranks: int, pools: int) -> float:
     slab, waves = -(-nodes // size) * n1 * n2, plan.waves / size
     buffers = 16 * block_size(grid, size) * (1 if size == 1 else 2)
     fields = slab * (buffers + 48 + 8 * (plan.cell.size > 1))
-    tables = 8 * nodes * plan.basis.radial.counts.sum()
-    radial = min(tables, CACHE_BYTES) + 2.5 * tables / plan.basis.group.cyclic_order / size
-    solver = waves * (16 * (14 * levels + 30) + 150)
+    solver = waves * (16 * ((26 if has_real_scalars() else 14) * levels + 30) + 150)
     states = -(-len(plan.zone.points) // pools) * waves * (16 * levels + 8)
     results = plan.zone.members.size * levels * 64
-    return INTERPRETER + fields + radial + solver + states + results + plan.extra_memory(size, pools)
+    return INTERPRETER + fields + _radial(plan, size) + solver + states + results + plan.extra_memory(size, pools)
+
+
+def _radial(plan: Plan, pool_size: int) -> float:
+    """The bytes of the radial functions: their roots, their cached tables, and the matrices of one point."""
+    radial, (nodes, _, rows) = plan.basis.radial, plan.grid.shape
+    largest_argument = radial.wavenumbers[np.isfinite(radial.wavenumbers)].max(initial=0) * radial.outer
+    cached = min(8 * nodes * radial.counts.sum(), CACHE_BYTES)
+    matrices = 4 * nodes * rows * radial.counts[0] / pool_size
+    # A point's matrices are made while the last one's live, and the density has its own, on more nodes.
+    if plan.zone.whole:
+        return 28 * largest_argument**2 + 2 * cached + 3.5 * matrices
+    return 28 * largest_argument**2 + cached + (2.8 if len(plan.zone.points) > 1 else 1.4) * matrices
 
 
 def relative_time(plan: Plan, ranks: int, pools: int) -> float:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import cores
 import numpy as np
 
 from helices_mpi.io.input import settings_from
@@ -17,6 +18,8 @@ ENVIRONMENT = dict(os.environ)
 
 def command(*arguments, ranks=None, program=("-m", "helices_mpi")):
     """The words of `helices ARGUMENTS`, under mpirun if `ranks` is given."""
+    if ranks and ranks > 1:
+        cores.take_all()
     launcher = ["mpirun", "-n", str(ranks)] if ranks else []
     return [*launcher, sys.executable, *map(str, program), *map(str, arguments)]
 

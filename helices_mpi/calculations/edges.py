@@ -4,7 +4,10 @@ The search goes in rounds. Every rank sees all levels and slopes so far, so all 
 each goes to the pool that has the nearest states to start from.
 """
 
+from bisect import bisect
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +28,9 @@ METAL = 5e-6
 WIDEST = 0.2
 """Samples further apart than this, in 1/bohr, could hide a whole valley, so we first add some between them."""
 
+DEGENERATE, STATIONARY = 1e-4, 1e-3
+"""Levels this close, in hartree, and slopes this small, in Ha·bohr, may owe that to symmetry."""
+
 HEAVIEST = 100
 """A band with a larger mass than this is called flat."""
 
@@ -33,14 +39,11 @@ VALENCE, CONDUCTION = -1, 1
 """An edge is the minimum of this sign times its band."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Known:
-    """What every rank knows of a solved point."""
+class _Known(NamedTuple):
+    """What every rank knows of a solved point: side × each of its two bands, and the pool that has its states."""
 
-    values: np.ndarray
-    slopes: np.ndarray
+    samples: dict[int, Sample]
     pool: int
-    sampled: bool
 
 
 def find_edges(spectrum: Spectrum, hamiltonians: Hamiltonians, method: Method, bands: Bands, watcher: Watcher) -> Edges:
@@ -51,11 +54,17 @@ def find_edges(spectrum: Spectrum, hamiltonians: Hamiltonians, method: Method, b
     if filling.cbm - filling.vbm < METAL or len(by_nu) > len(dict(by_nu)):
         return _metal(filling.fermi_level)
     table = spectrum.solve(hamiltonians, method, filled + 1, watcher, "Completing")
-    known = {
-        point: _Known(table.values[index], table.slopes[index], int(spectrum.owners[index]), True)
-        for index, point in enumerate(zone.points)
-    }
-    return _Search(spectrum, hamiltonians, method, watcher, dict(by_nu), known).run(filling.fermi_level)
+    search = _Search(spectrum, hamiltonians, method, watcher, dict(by_nu), {})
+    search.learn(zone.points, _at_gap(table.values, table.slopes, filled), spectrum.owners.tolist(), sampled=True)
+    return search.run(filling.fermi_level)
+
+
+def _at_gap(values: np.ndarray, slopes: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    """(points, 2, 3): the value, slope and multiplicity of the last filled level and of the first empty one."""
+    rows, levels = np.arange(len(values))[:, None], filled[:, None] + np.arange(2)
+    edges = np.pad(values, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))[rows, levels]
+    near = (values[:, None] > edges[..., None] - DEGENERATE) & (values[:, None] < edges[..., None] + DEGENERATE)
+    return np.stack([edges, np.pad(slopes, ((0, 0), (1, 1)))[rows, levels], near.sum(axis=-1)], axis=-1)
 
 
 def _metal(level: float) -> Edges:
@@ -82,6 +91,16 @@ class _Search:
     def _order(self) -> int:
         return self.spectrum.zone.cell.structure.group.cyclic_order
 
+    def learn(self, points: list[Point], gaps: np.ndarray, pools: list[int], sampled: bool) -> None:
+        """Take in solved points, with their rows of `_at_gap`."""
+        per_eta = self._per_eta
+        for point, pair, pool in zip(points, gaps.tolist(), pools, strict=True):
+            samples = {}
+            for side, (value, slope, multiplicity) in zip((VALENCE, CONDUCTION), pair, strict=True):
+                doubtful = sampled and (abs(slope) < STATIONARY * per_eta or multiplicity > 1)
+                samples[side] = Sample(point.eta * per_eta, side * value, side * slope / per_eta, doubtful)
+            self.known[point] = _Known(samples, pool)
+
     def run(self, fermi_level: float) -> Edges:
         self._solve(self._scan())
         for _ in range(MOST_ROUNDS):
@@ -96,12 +115,8 @@ class _Search:
             "the search for the band edges did not settle. Lower solver.tolerance, or set sampling.edges = false."
         )
 
-    def _level(self, nu: int, side: int) -> int:
-        return self.filled[nu] - (side == VALENCE)
-
     def _value(self, point: Point, side: int) -> float:
-        level, values = self._level(point.nu, side), self.known[point].values
-        return float(values[level]) if 0 <= level < len(values) else side * np.inf
+        return side * self.known[point].samples[side].value
 
     def _best(self, side: int) -> Point:
         return min(self.known, key=lambda point: side * self._value(point, side))
@@ -114,11 +129,8 @@ class _Search:
         """Each ν's samples of side × its band, once round the zone; or half way, where time reversal gives the rest."""
         rings: dict[int, list[Sample]] = {nu: [] for nu in self.filled}
         for point, known in sorted(self.known.items()):
-            value, level = self._value(point, side), self._level(point.nu, side)
-            if np.isfinite(value):
-                slope = side * known.slopes[level] / self._per_eta
-                doubtful = known.sampled and (abs(slope) < 1e-3 or np.sum(np.abs(known.values - value) < 1e-4) > 1)
-                rings[point.nu].append(Sample(point.eta * self._per_eta, side * value, slope, bool(doubtful)))
+            if known.samples[side].value < np.inf:
+                rings[point.nu].append(known.samples[side])
         return {nu: self._closed(nu, ring) for nu, ring in rings.items() if ring}
 
     def _closed(self, nu: int, ring: list[Sample]) -> list[Sample]:
@@ -150,24 +162,32 @@ class _Search:
         return points
 
     def _solve(self, points: list[Point]) -> None:
-        pools, spectrum = self.spectrum.pools, self.spectrum
-        distinct = {(point.nu, round(point.eta, 12)): point for point in points}
-        tasks = [(point, self._nearest_pool(point)) for point in sorted(distinct.values())]
+        points = sorted({(point.nu, round(point.eta, 12)): point for point in points}.values())
+        if not points:
+            return
+        solved = sorted(self.known)
+        pools = [self.known[_nearest(solved, point)].pool for point in points]
 
-        def work() -> dict[Point, _Known]:
-            found = {}
-            for point in (point for point, pool in tasks if pool == pools.index):
-                state = spectrum.solve_point(self.hamiltonians, self.method, point, self.filled[point.nu] + 1)
-                found[point] = _Known(state.levels.values, state.slopes, pools.index, False)
-                self.watcher.solved(spectrum, None)
-            return found if pools.pool.rank == 0 else {}
+        def solve(point: Point) -> np.ndarray:
+            filled = self.filled[point.nu]
+            state = self.spectrum.solve_point(self.hamiltonians, self.method, point, filled + 1)
+            self.watcher.solved(self.spectrum, None)
+            return _at_gap(state.levels.values[None], state.slopes[None], np.array([filled]))[0]
 
-        for found in pools.world.gather(spectrum.together(work, self.watcher)) if tasks else ():
-            self.known.update(found)
+        self.learn(points, self._share_out(solve, points, pools, (2, 3)), pools, sampled=False)
 
-    def _nearest_pool(self, point: Point) -> int:
-        near = (other for other in self.known if other.nu == point.nu)
-        return self.known[min(near, key=lambda other: abs(other.eta - point.eta))].pool
+    def _share_out(
+        self, work: Callable[[Point], np.ndarray], points: list[Point], pools: list[int], shape: tuple[int, ...]
+    ) -> np.ndarray:
+        """Each pool works on its points, and every rank gets all the answers."""
+        layout, answers = self.spectrum.pools, np.zeros((len(points), *shape))
+
+        def mine() -> None:
+            for place in np.flatnonzero(np.equal(pools, layout.index)):
+                answers[place] = work(points[place])
+
+        self.spectrum.together(mine, self.watcher)
+        return layout.world.sum(answers if layout.pool.rank == 0 else np.zeros_like(answers))
 
     def _insulator(self) -> Edges:
         top, bottom = self._best(VALENCE), self._best(CONDUCTION)
@@ -191,16 +211,24 @@ class _Search:
         )
 
     def _masses(self, top: Point, bottom: Point, gap: float) -> list[float]:
-        """Of the hole and the electron, each found by the pool that holds its states."""
-        step, spectrum = min(NEAR, gap / 10), self.spectrum
+        """Of the hole and the electron."""
+        step = min(NEAR, gap / 10)
         shared = top.nu == bottom.nu and abs(top.eta - bottom.eta) * self._per_eta < step / 2
-        centres = {VALENCE: top, CONDUCTION: top if shared else bottom}
+        points = [top] if shared else [top, bottom]
 
-        def work() -> dict[Point, np.ndarray]:
-            mine = sorted({point for point in centres.values() if self.known[point].pool == spectrum.pools.index})
-            return {point: spectrum.curvatures(self.hamiltonians, self.method, point, step) for point in mine}
+        def bend(point: Point) -> np.ndarray:
+            curvatures, filled = (
+                self.spectrum.curvatures(self.hamiltonians, self.method, point, step),
+                self.filled[point.nu],
+            )
+            return np.pad(curvatures, 1)[filled : filled + 2]
 
-        found = spectrum.pools.world.gather(spectrum.together(work, self.watcher))
-        curvatures = {point: values for part in found for point, values in part.items()}
-        edges = [side * curvatures[point][self._level(point.nu, side)] for side, point in centres.items()]
-        return [float(1 / curvature) if curvature > 1 / HEAVIEST else np.inf for curvature in edges]
+        found = self._share_out(bend, points, [self.known[point].pool for point in points], (2,))
+        return [float(1 / bent) if bent > 1 / HEAVIEST else np.inf for bent in (-found[0, 0], found[-1, 1])]
+
+
+def _nearest(solved: list[Point], point: Point) -> Point:
+    """Among sorted points, the nearest of the same ν."""
+    place = bisect(solved, point)
+    near = (other for other in solved[max(place - 1, 0) : place + 1] if other.nu == point.nu)
+    return min(near, key=lambda other: abs(other.eta - point.eta))

@@ -1,0 +1,142 @@
+"""What the benchmarks share: their systems, and timing `helices run` as a whole process."""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from helices_mpi.parallel.environment import THREAD_VARIABLES
+from helices_mpi.units import BOHR_PER_ANGSTROM, BOHR_PER_NM
+
+if TYPE_CHECKING:
+    from helices_mpi.calculations.result import Result
+
+# Every contender gets one thread. A benchmark imports this module before numpy.
+os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+ENVIRONMENT = os.environ | {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+ENVIRONMENT["OMPI_MCA_rmaps_base_oversubscribe"] = "1"
+
+Document = dict[str, dict[str, Any]]
+
+STOPWATCH = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+status = subprocess.call(sys.argv[1:])
+print(f"\\n{time.perf_counter() - began}", resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)
+"""
+"""A child's peak memory starts from its parent's, so a small process of its own does the measuring."""
+
+RIBBON_PITCH = 3 * 1.42 * BOHR_PER_ANGSTROM
+
+
+@dataclass(frozen=True)
+class Timed:
+    """The wall-clock `seconds` of a whole process, mpirun included, and the peak bytes of its largest rank."""
+
+    seconds: float
+    memory: float
+    log: str
+    result: "Result | None" = None
+
+
+def options(description: str | None) -> argparse.ArgumentParser:
+    """The command line that every benchmark starts from."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--quick", action="store_true", help="tiny systems, to try the script; the times mean nothing")
+    return parser
+
+
+def ribbon(twist: float, cutoff: float = 16.0, width: int = 7, vacuum: float = 8.0) -> Document:
+    """A bare armchair graphene ribbon with Mayer's potential, twisted by so many turns per pitch."""
+    torsion = 360 * twist / RIBBON_PITCH * BOHR_PER_NM
+    return {
+        "structure": {"units": "bohr", "ribbon": {"edge": "armchair", "width": width}, "torsion": torsion},
+        "potentials": {"C": "mayer"},
+        "basis": {"cutoff": cutoff, "vacuum": vacuum},
+    }
+
+
+def twisted_tube(index: int = 16, cutoff: float = 16.0, eta: int = 21) -> Document:
+    """An armchair tube in its four-atom cell, twisted by 0.002 turns per pitch, with Mayer's potential."""
+    import numpy as np
+
+    from helices_mpi.structure.group import Group
+
+    bond = 1.42 * BOHR_PER_ANGSTROM
+    group, radius = Group(index, 0.002, 3**0.5 * bond), 3 * bond * index / (2 * np.pi)
+    positions = group.cartesian([0, 0, 0.5, 0.5], np.array([0, 2, 3, 5]) / (6 * index), radius)
+    cell = {"cyclic_order": index, "twist": group.twist, "pitch": group.pitch}
+    return {
+        "structure": {"units": "bohr", **cell, "atoms": [["C", *position] for position in positions.tolist()]},
+        "potentials": {"C": "mayer"},
+        "basis": {"cutoff": cutoff, "radius": radius + 10},
+        "sampling": {"eta": eta},
+        "solver": {"bands": 4},
+    }
+
+
+def changed(document: Document, **sections: Mapping[str, Any]) -> Document:
+    """With some keys of some sections replaced."""
+    return {name: {**document.get(name, {}), **sections.get(name, {})} for name in {**document, **sections}}
+
+
+def timed_process(words: Sequence[str], ranks: int | None = None) -> Timed:
+    """Run Python with these arguments, under mpirun if `ranks` is given."""
+    launcher = ["mpirun", "-n", str(ranks)] if ranks else []
+    command = [sys.executable, "-S", "-c", STOPWATCH, *launcher, sys.executable, *words]
+    done = subprocess.run(command, env=ENVIRONMENT, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{' '.join(words)} failed:\n{done.stderr[-3000:]}")
+    log, _, last = done.stdout.rstrip().rpartition("\n")
+    seconds, kilobytes = map(float, last.split())
+    return Timed(seconds, 1024 * kilobytes, log)
+
+
+def timed_run(
+    document: Document, ranks: int | None = None, pools: int | None = None, repeats: int = 1, flags: Sequence[str] = ()
+) -> Timed:
+    """`helices run` on a document; with repeats, the median time."""
+    from helices_mpi.io.hdf5 import load_result
+    from helices_mpi.io.toml_writer import to_toml
+
+    with tempfile.TemporaryDirectory() as folder:
+        source, output = Path(folder, "input.toml"), Path(folder, "result.h5")
+        source.write_text(to_toml(document), encoding="utf-8")
+        words = [
+            "-m",
+            "helices_mpi",
+            "run",
+            str(source),
+            "-o",
+            str(output),
+            *(["--pools", str(pools)] if pools else []),
+        ]
+        runs = [timed_process([*words, *flags], ranks) for _ in range(repeats)]
+        return replace(runs[-1], seconds=statistics.median(run.seconds for run in runs), result=load_result(output))
+
+
+def idle_memory(ranks: int | None = None) -> float:
+    """The bytes of an interpreter that has loaded the program and started MPI and PETSc, but has done nothing."""
+    program = "import helices_mpi.io.input, helices_mpi.io.job as j, helices_mpi.solvers.petsc as p; p.start(j.Team())"
+    return timed_process(["-c", program], ranks).memory
+
+
+def table_row(*cells: object) -> None:
+    """One row of a Markdown table, as soon as it is known."""
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def table_head(*names: str) -> None:
+    """Start a table, with a warning if the machine is busy."""
+    if (load := os.getloadavg()[0]) > 1.5:
+        print(f"The load average is {load:.1f}: times are sound only on an idle machine.")
+    print()
+    table_row(*names)
+    print("|---" * len(names) + "|")

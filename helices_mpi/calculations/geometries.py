@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from helices_mpi.calculations.kohn_sham import say_step
-from helices_mpi.calculations.kohn_sham_plan import KohnShamPlan, make_kohn_sham_plan
+from helices_mpi.calculations.kohn_sham_plan import FAR, KohnShamPlan, make_kohn_sham_plan
 from helices_mpi.calculations.layout import check_layout
 from helices_mpi.calculations.outcome import Outcome
 from helices_mpi.calculations.run import pool_count
@@ -18,9 +18,6 @@ from helices_mpi.observables.forces import unfolded_forces
 from helices_mpi.parallel.pools import Pools
 from helices_mpi.parallel.team import Team
 from helices_mpi.solvers import petsc
-
-FAR = 0.7
-"""An atom that is this much further out than when the grid was made, in bohr, gets a new grid."""
 
 
 class Geometries:

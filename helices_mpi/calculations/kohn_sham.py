@@ -12,7 +12,7 @@ from helices_mpi.calculations.result import Relaxation
 from helices_mpi.calculations.scf import Loop, Step
 from helices_mpi.calculations.step_results import bands_outcome, converged_outcome, forces
 from helices_mpi.calculations.watcher import Watcher
-from helices_mpi.errors import ConvergenceError
+from helices_mpi.errors import ConvergenceError, InputError
 from helices_mpi.observables.forces import unfolded_forces
 from helices_mpi.parallel.pools import Pools
 
@@ -33,7 +33,11 @@ def run_kohn_sham(plan: KohnShamPlan, pools: Pools, watcher: Watcher) -> Outcome
         return _from_saved_density(loop)
     _restore(plan, loop, path)
     if plan.options.relax:
-        return _relaxed(plan, loop, path)
+        try:
+            return _relaxed(plan, loop, path)
+        except (ConvergenceError, InputError):
+            _say_atoms(loop)
+            raise
     step = _converge(plan, loop, path, confirm=True)
     return converged_outcome(loop, step, forces(loop, step))
 
@@ -77,12 +81,20 @@ def _relaxed(start: KohnShamPlan, loop: Loop, path: Path) -> Outcome:
         if moves >= options.max_moves:
             raise ConvergenceError(
                 f"the largest force is still {largest:.1e} Ha/bohr after {moves} moves, and kohn_sham.max_force is "
-                f"{options.max_force:g}. Raise kohn_sham.max_moves; if the forces have stopped falling, lower "
-                "kohn_sham.tolerance or raise kohn_sham.max_force."
+                f"{options.max_force:g}. Raise kohn_sham.max_moves and go on with --resume. If the forces have stopped "
+                "falling, start from the atoms in the log with a lower kohn_sham.tolerance or a higher max_force."
             )
         move = next_move(loop.plan.cell.structure, np.array(path.displacements), np.array(path.forces))
         loop.move(start.moved(loop.pools.world.broadcast(path.displacements[-1] + move)))
         _save(start, loop, path)
+
+
+def _say_atoms(loop: Loop) -> None:
+    """So that a relaxation that failed need not start again from the beginning."""
+    structure = loop.plan.settings.structure
+    loop.watcher.say("The atoms got as far as this, in bohr, with any torsion and strain already in them:")
+    for name, (x, y, z) in zip(structure.species, structure.positions, strict=True):
+        loop.watcher.say(f'  ["{name}", {x:.10f}, {y:.10f}, {z:.10f}],')
 
 
 def _largest(vectors: np.ndarray) -> float:
@@ -125,7 +137,13 @@ def _from_saved_density(loop: Loop) -> Outcome:
     plan, pools, saved = loop.plan, loop.pools, loop.plan.settings.saved
     assert saved
     loop.density = pools.world.together(lambda: saved.read(plan.grid.angles, loop.fields.slab.r))
-    _, hamiltonians = loop.hamiltonians()
+    screening, hamiltonians = loop.hamiltonians()
+    miss = abs((screening.electrostatic + screening.exchange_correlation) * plan.cell.size - saved.energy)
+    if pools.world.any(not miss < 1e-5 * plan.electrons):
+        raise InputError(
+            f"kohn_sham.density now has an energy that is {miss:.1e} Ha from the one that it had, so a "
+            "pseudopotential's file has changed. Put the old one back, or compute the density again."
+        )
     loop.watcher.restore(loop.spectrum, hamiltonians)
     with pools.world.clock.phase("bands"):
         bands = solve_bands(plan, loop.spectrum, hamiltonians, loop.method(), loop.watcher, plan.bands)

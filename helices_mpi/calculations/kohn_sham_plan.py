@@ -16,9 +16,13 @@ from helices_mpi.observables.forces import unfolded_forces
 from helices_mpi.potentials.norm_conserving import Cloud, NormConserving
 from helices_mpi.potentials.smooth import smoothed
 from helices_mpi.structure.atoms import Structure
+from helices_mpi.structure.elements import covalent_radius
 
 LEAST_VACUUM = 3.0
 """The ionic charges and the projectors must lie between the walls."""
+
+FAR = 1.0
+"""A grid serves while no atom is this much further out, in bohr, than the outermost that it was made for."""
 
 LEAST_BANDWIDTH = 18.0
 """What the Gaussian ions need, in 1/bohr."""
@@ -65,7 +69,13 @@ class KohnShamPlan(Plan):
         cell = replace(cell, structure=replace(cell.structure, positions=cell.structure.positions + steps))
         settings = replace(self.settings, structure=user)
         check_vacuum(settings)
-        return replace(self, settings=settings, zone=replace(self.zone, cell=cell))
+        warnings = self.warnings
+        if user.radii.max() > self.settings.structure.radii.max() + FAR:
+            warnings += (
+                f"Atoms have moved more than {FAR:g} bohr outwards, but the grid and the wall were chosen for where "
+                "they started. Run again from the relaxed atoms.",
+            )
+        return replace(self, settings=settings, zone=replace(self.zone, cell=cell), warnings=warnings)
 
 
 def make_kohn_sham_plan(settings: Settings) -> KohnShamPlan:
@@ -82,6 +92,11 @@ def make_kohn_sham_plan(settings: Settings) -> KohnShamPlan:
     grid = basis.grid(width, float(cell.structure.radii.max()) + ATOM_SIZE, refinement)
     zone, warnings = Zone.of(settings.sampling, cell), _spin_warnings(settings)
     plan = KohnShamPlan(settings, basis, splines, grid, zone, warnings, width * refinement)
+    if plan.waves < 4 * plan.levels(plan.bands):
+        raise InputError(
+            f"basis.cutoff gives only about {plan.waves} waves at each point, too few for the electrons. "
+            "It is in hartree, and these potentials need 15 or more."
+        )
     return _on_saved_grid(plan, settings.saved) if settings.saved else plan
 
 
@@ -140,4 +155,5 @@ def _spin_warnings(settings: Settings) -> tuple[str, ...]:
 def _is_finite(structure: Structure) -> bool:
     """Whether a gap along z, wider than any bond, cuts the structure into pieces."""
     heights = np.sort(structure.positions[:, 2] % structure.group.pitch)
-    return bool(np.diff(heights, append=heights[0] + structure.group.pitch).max() > 7.0)
+    bond = 2 * np.nan_to_num([covalent_radius(name) for name in structure.species], nan=2.0).max()
+    return bool(np.diff(heights, append=heights[0] + structure.group.pitch).max() > bond + 3.5)

@@ -1,8 +1,8 @@
 """The next input density: Pulay's mixing, Chem. Phys. Lett. 73, 393 (1980), in the metric of the Hartree energy.
 
-In a metal the residual is first screened. Kerker's uniform screening would put charge into the vacuum, so we use the
-local response of Herbst and Levitt, J. Phys.: Condens. Matter 33, 085503 (2021), with the density's own shape for the
-local density of states. It keeps the charge, and does nothing where there is a gap.
+The residual is first screened, as a metal needs. Kerker's uniform screening would put charge into the vacuum, so we
+use the local response of Herbst and Levitt, J. Phys.: Condens. Matter 33, 085503 (2021), with the density's own shape
+for the local density of states. It keeps the charge.
 """
 
 import numpy as np
@@ -10,6 +10,9 @@ import numpy as np
 from helices_mpi.basis.fields import Fields
 from helices_mpi.calculations.kohn_sham_plan import HISTORY
 from helices_mpi.hamiltonian.hartree import Poisson
+
+LEAST_STATES = 0.5
+"""Bonds screen over their own length even where there is a gap, about as so many states per hartree and electron do."""
 
 
 class Mixer:
@@ -29,9 +32,8 @@ class Mixer:
             sum(weight * field for weight, field in zip(weights, column, strict=True))
             for column in zip(*self.history, strict=True)
         )
-        if fermi_states > 1e-3 * self._fields.integrate(density):
-            residual = self._screened(residual, potential, np.abs(density), fermi_states)
-        return density + self._strength * residual
+        states = max(fermi_states, LEAST_STATES * self._fields.integrate(density))
+        return density + self._strength * self._screened(residual, potential, np.abs(density), states)
 
     def _weights(self) -> np.ndarray:
         """They sum to one, and make the shortest residual."""

@@ -60,7 +60,7 @@ def occupy(plan: Plan, values: np.ndarray) -> Occupied:
     states = (
         np.exp(-(((levels - filling.fermi_level) / width) ** 2)).sum() * 2 / (np.sqrt(np.pi) * width * len(members))
     )
-    ceiling = max(filling.vbm + MARGIN, filling.fermi_level + 16 * kt)
+    ceiling = max(filling.vbm + MARGIN, filling.fermi_level + 18 * kt)
     return Occupied(values, weights, 2 * kt * filling.entropy / len(members), ceiling, float(states))
 
 

@@ -105,8 +105,10 @@ class Loop:
         while True:
             if len(self.steps) >= options.max_steps:
                 raise ConvergenceError(self._advice())
-            step = self._step()
-            converged = step.error <= options.tolerance
+            residual = self._next_residual()
+            step = self._step(residual)
+            # States that are too rough may not have felt the last change of the potential at all.
+            converged = max(step.error, residual**2) <= options.tolerance
             if converged and confirm:
                 step = self.confirmed(step)
                 converged = step.bands is not None
@@ -131,12 +133,15 @@ class Loop:
         self.mixer.history.clear()
         return step
 
-    def _step(self) -> Step:
-        before, hamiltonians = self.hamiltonians()
+    def _next_residual(self) -> float:
+        """The eigensolver's tolerance, which tightens as the loop converges."""
         error = min((error for _, error in self.steps[-2:]), default=1e-4 if self.orbitals.started else np.inf)
-        method = self.method(min(LOOSEST, TIGHTENING * np.sqrt(max(error, self.plan.options.tolerance))))
+        return min(LOOSEST, TIGHTENING * max(error, self.plan.options.tolerance) ** 0.5)
+
+    def _step(self, residual: float) -> Step:
+        before, hamiltonians = self.hamiltonians()
         with self._phase("bands"):
-            occupied = self.orbitals.update(self.plan, hamiltonians, method)
+            occupied = self.orbitals.update(self.plan, hamiltonians, self.method(residual))
         return self._evaluated(hamiltonians, before, occupied)
 
     def _evaluated(self, hamiltonians: Hamiltonians, before: Screening, occupied: Occupied) -> Step:
@@ -156,5 +161,5 @@ class Loop:
             f"the density is not self-consistent after {len(self.steps)} steps: its error reached {best:.1e} Ha per "
             f"atom, and kohn_sham.tolerance is {options.tolerance:g}. If the error was still falling, raise "
             f"kohn_sham.max_steps. If not, lower kohn_sham.mixing to {options.mixing / 2:.2g}; for a metal, also "
-            "raise occupations.temperature or sampling.eta."
+            "raise occupations.temperature or sampling.eta. After a change of max_steps or mixing, --resume goes on."
         )

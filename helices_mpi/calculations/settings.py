@@ -55,7 +55,7 @@ class KohnShamSettings:
     tolerance: float = 1e-9
     """On the Hartree energy of the difference between the output and input densities, per atom."""
     max_steps: int = 60
-    mixing: float = 0.7
+    mixing: float = 0.9
     relax: bool = False
     max_force: float = 2e-4
     max_moves: int = 100
@@ -65,9 +65,13 @@ class KohnShamSettings:
 
 @dataclass(frozen=True, eq=False)
 class SavedDensity:
-    """An earlier run's structure and angles. `read` gives its density on the first (n₁, n₂) of them, at any radii."""
+    """An earlier run's structure and angles. `read` gives its density on the first (n₁, n₂) of them, at any radii.
+
+    `energy` is the electrostatic and the exchange-correlation energy of that density, together.
+    """
 
     structure: Structure
+    energy: float
     theta2: np.ndarray
     read: Callable[[tuple[int, int], np.ndarray], np.ndarray]
 

@@ -23,6 +23,8 @@ def resolve_kohn_sham(given: Mapping[str, Any], folder: Path, remarks: Remarks) 
     section = remarks.filled("kohn_sham", given, **defaults)
     if "density" in section:
         section["density"] = str(located(section["density"], folder))
+    kind = "from a saved density" if "density" in section else "self-consistent"
+    remarks.notes.append(f"Kohn-Sham with the {section['functional'].upper()} functional, {kind}.")
     return section
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from helices_mpi.calculations.settings import SavedDensity, Settings
 from helices_mpi.errors import InputError
+from helices_mpi.io.durable import open_unlocked
 from helices_mpi.structure.atoms import Structure
 
 
@@ -21,12 +22,8 @@ def open_density(path: Path, settings: Settings) -> SavedDensity:
             raise InputError(f"{path} is not the result of a self-consistent run. Give one that has a total energy.")
         earlier = tomllib.loads(file["input"].asstr()[()])
         positions, theta2, r = (file[name][()] for name in ("structure/positions", "density/theta2", "density/r"))
-        electrons = float(file["summary/electrons"][()])
-    structure = settings.structure
-    differences = list(_differences(earlier, settings, positions))
-    if not differences and not np.isclose(electrons, _electrons(settings)):
-        differences = ["the number of electrons"]
-    if differences:
+        energy = sum(float(file[f"energies/{part}"][()]) for part in ("electrostatic", "exchange_correlation"))
+    if differences := list(_differences(earlier, settings, positions)):
         raise InputError(
             f"{path} was computed for another input: it differs in {', '.join(differences)}. Only [sampling], "
             "[solver] and [occupations] may change; `helices show --input` prints the input that it came from."
@@ -39,7 +36,7 @@ def open_density(path: Path, settings: Settings) -> SavedDensity:
                 density[:, i] = weights @ file["density/values"][i, : angles[1]].T
         return density
 
-    return SavedDensity(replace(structure, positions=positions), theta2, read)
+    return SavedDensity(replace(settings.structure, positions=positions), energy, theta2, read)
 
 
 def _interpolation(nodes: np.ndarray, radii: np.ndarray) -> np.ndarray:
@@ -52,21 +49,13 @@ def _interpolation(nodes: np.ndarray, radii: np.ndarray) -> np.ndarray:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    import h5py
-
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Give the .h5 file of a self-consistent run.")
     try:
-        # Without the lock, which many ranks on a cluster's file system would fight over.
-        with h5py.File(path, "r", locking=False) as file:
+        with open_unlocked(path, "r") as file:
             yield file
     except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: this is not a result file, or it is damaged ({error}). Copy it again.") from None
-
-
-def _electrons(settings: Settings) -> float:
-    structure = settings.structure
-    return float(structure.shares @ [settings.potentials[name].electrons for name in structure.species])
 
 
 def _differences(earlier: Mapping[str, Any], settings: Settings, positions: np.ndarray) -> Iterator[str]:

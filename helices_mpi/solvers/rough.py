@@ -11,6 +11,8 @@ def rough_levels(
     hamiltonian: Hamiltonian, method: Method, count: int, start: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Ascending values and their vectors, from any number of starting vectors. Collective."""
+    if not hamiltonian.waves.size:
+        return np.empty(0), start[:0]
     try:
         # Krylov-Schur would drop one of a degenerate pair at every step.
         levels = lowest_levels(hamiltonian, method, count, start, probe=method.name == "krylov-schur")

@@ -1,0 +1,43 @@
+"""Self-consistent inputs that take about a second."""
+
+import pseudo_files
+
+
+def changed(document, **sections):
+    return {name: document.get(name, {}) | sections.get(name, {}) for name in document | sections}
+
+
+def chain(**sections):
+    """A twisted, polar chain with a gap."""
+    structure = {"units": "bohr", "twist": 0.31, "pitch": 4.2, "atoms": [["Si", 1.2, 0.2, 0.1], ["S", 4.4, 1.6, 1.5]]}
+    document = {
+        "structure": structure,
+        "potentials": {"Si": "gth", "S": "gth"},
+        "basis": {"cutoff": 4.0, "radius": 8.5},
+        "sampling": {"eta": 2, "edges": False},
+        "kohn_sham": {"functional": "pbe"},
+    }
+    return changed(document, **sections)
+
+
+def wire(folder, **sections):
+    """A hot metal with 𝔑 = 3, a twist, no mirror, an atom on the axis, one outside the domain, and a core charge."""
+    (folder / "C.upf").write_text(pseudo_files.upf())
+    atoms = [["Al", 0.0, 0.0, 0.3], ["C", -1.9, 2.6, 6.1]]
+    document = {
+        "structure": {"units": "bohr", "cyclic_order": 3, "twist": 0.07, "pitch": 4.0, "atoms": atoms},
+        "potentials": {"Al": "gth", "C": {"file": str(folder / "C.upf")}},
+        "basis": {"cutoff": 5.0, "radius": 7.5},
+        "sampling": {"eta": 2, "edges": False},
+        "occupations": {"temperature": 3000},
+        "kohn_sham": {"functional": "pbe"},
+    }
+    return changed(document, **sections)
+
+
+def placed(document, positions):
+    """The document with its atoms at these positions."""
+    atoms = [
+        [atom[0], *map(float, place)] for atom, place in zip(document["structure"]["atoms"], positions, strict=True)
+    ]
+    return changed(document, structure={"atoms": atoms})

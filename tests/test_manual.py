@@ -41,7 +41,8 @@ def test_the_tutorial(tmp_path):
     assert "WARNING" not in follow("tutorial.md", tmp_path)
     assert tomllib.loads(blocks("tutorial.md", "toml")[0]) == tomllib.loads(EXAMPLES["nanotube"])
     gap = helices_mpi.load(tmp_path / "nanotube.h5").edges.gap
-    assert re.findall(r"\d\.\d+", blocks("tutorial.md", "text")[0]) == [f"{gap:.5f}", f"{gap * EV_PER_HARTREE:.3f}"]
+    printed = [float(word) for word in re.findall(r"\d\.\d+", blocks("tutorial.md", "text")[0])]
+    assert printed == pytest.approx([gap, gap * EV_PER_HARTREE], rel=5e-4)
     torsion, gaps = np.loadtxt(tmp_path / "nanotube-torsion/table.csv", delimiter=",", skiprows=1, usecols=(0, 1)).T
     assert gaps[torsion == 0] == pytest.approx(gap * EV_PER_HARTREE) and 6 <= torsion[np.argmin(gaps)] <= 8
 

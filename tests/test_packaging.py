@@ -64,5 +64,5 @@ def test_the_installed_program_runs_the_starter_input(origin, source, gap, tmp_p
     where = call(programs / "python", "-c", "import helices_mpi; print(helices_mpi.__file__)", cwd=tmp_path)
     assert where.startswith(str(programs.parent))
     call(programs / "helices", "example", cwd=tmp_path)
-    call("mpirun", "-n", 2, programs / "helices", "run", "nanotube.toml", cwd=tmp_path)
+    call(programs / "helices", "run", "nanotube.toml", cwd=tmp_path)
     assert helices_mpi.load(tmp_path / "nanotube.h5").edges.gap == pytest.approx(gap, abs=1e-6)

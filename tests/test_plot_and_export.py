@@ -49,7 +49,7 @@ def do(line):
 def test_every_panel_in_every_format(folder):
     do(f"plot tube.h5 {' '.join(PANELS)} -o all.png")
     do("plot metal.h5 bands dos -o metal.PDF --window -1 1")
-    do("plot points.h5 bands folded structure -o points.svg")
+    do("plot points.h5 -o points.svg bands folded structure")
     do("plot twisted.h5")
     assert imread("all.png").std() > 0.1 and imread("twisted-bands.png").std() > 0.05
     assert (folder / "metal.PDF").read_bytes().startswith(b"%PDF")

@@ -16,6 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--window", type=float, nargs=2, metavar=("LOW", "HIGH"), help="the energy axis, in eV")
 
 
+def parse(parser: argparse.ArgumentParser, words: list[str]) -> argparse.Namespace:
+    """Panels may come after the options too."""
+    return parser.parse_intermixed_args(words)
+
+
 def execute(arguments: argparse.Namespace) -> int:
     from helices_mpi.io.hdf5 import load_result
     from helices_mpi.io.plots.figure import figure_of

@@ -39,6 +39,15 @@ def tube(indices, cutoff=8.0, **sampling):
     }
 
 
+def test_the_mass_at_the_centre_of_the_zone_is_that_of_a_scan():
+    ribbon = {"structure": {"units": "bohr", "ribbon": {"edge": "armchair", "width": 3}}}
+    result = compute(tube(None, 12.0, eta=5) | ribbon)
+    scan = compute(tube(None, 12.0, eta=[0.0, 0.01]) | ribbon).bands.eigenvalues[:, 0, 2:4]
+    curvatures = 2 * np.abs(scan[1] - scan[0]) / (0.01 * 2 * np.pi / result.structure.group.pitch) ** 2
+    assert (result.edges.vbm_eta, result.edges.cbm_eta, result.edges.direct) == (0, 0, True)
+    assert (result.edges.hole_mass, result.edges.electron_mass) == pytest.approx(1 / curvatures, rel=0.03)
+
+
 def test_edges_and_masses_are_those_of_a_fine_scan_whatever_the_sampling():
     coarse, fine = (compute(tube([4, 2], 16.0, eta=count)) for count in (3, 40))
     edges = coarse.edges

@@ -39,6 +39,13 @@ def test_case(name):
         assert result.edges.metal == (name == "cnt_5_5")
 
 
+def test_a_loose_tolerance_does_not_stall_on_locked_vectors():
+    document = CASES["ribbon_twisted"]["input"]
+    loose = {"basis": document["basis"] | {"cutoff": 10}, "sampling": {"eta": (np.arange(10) / 101).tolist()}}
+    rough, fine = (compute(document | loose | {"solver": {"bands": 10, "tolerance": t}}) for t in (0.03, 1e-4))
+    np.testing.assert_allclose(rough.bands.eigenvalues, fine.bands.eigenvalues, atol=0.03)
+
+
 @pytest.mark.parametrize("smallest_cell", [True, False])
 @pytest.mark.parametrize("method", ["krylov-schur", "lobpcg", "davidson"])
 def test_every_method_finds_both_of_each_degenerate_pair(method, smallest_cell):

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from helices_mpi.basis.waves import Point
+from helices_mpi.basis.waves import Point, Waves
 from helices_mpi.calculations.watcher import Watcher
 from helices_mpi.calculations.zone import Zone
 from helices_mpi.errors import ConvergenceError, HelicesError
@@ -106,15 +106,13 @@ class Spectrum:
     ) -> State:
         """Solve any point of the working cell, and keep its states. Collective over the pool."""
         hamiltonian = hamiltonians.at(point)
-        waves, neighbours = hamiltonian.waves, self._neighbours(point)
+        waves, neighbours = hamiltonian.waves, self._neighbours(point, count)
         earlier = self.states.get(point) or self.outdated.pop(point, None)
-        if earlier:
-            start = earlier.levels.vectors
-        elif hamiltonians.only_kinetic_varies or not neighbours:
-            start = start_from(waves, neighbours, count)
+        if earlier and (len(earlier.levels.values) >= count or point not in self.states):
+            start, like = earlier.levels.vectors, earlier
         else:
-            start = np.concatenate([waves.adopt(other.keys, other.levels.vectors) for other in neighbours[:2]])
-        like = earlier or (neighbours[0] if neighbours else None)
+            like = neighbours[0] if neighbours else None
+            start = _start(waves, [earlier, *neighbours] if earlier else neighbours, count, hamiltonians)
         gap = like.levels.floor - like.levels.values[-1] if like and len(like.levels.values) == count else 0.1
         floor = -np.inf
         # A sampled point of a smaller cell is always probed, as the folding wants as high a floor as can be had.
@@ -132,14 +130,15 @@ class Spectrum:
         """
         vectors, per_eta = self.states[point].levels.vectors, 2 * np.pi / self.zone.cell.structure.group.pitch
         method = replace(method, tolerance=min(method.tolerance, max(1e-3 * step, 1e-7)))
-        slopes = []
-        for sign in (-1, 1):
+        order, slopes = self.zone.cell.structure.group.cyclic_order, []
+        symmetric = 2 * point.nu % order == 0 and 2 * point.eta % 1 == 0  # time reversal then gives the other side
+        for sign in (1,) if symmetric else (1, -1):
             hamiltonian = hamiltonians.at(point, shift=sign * step / per_eta)
             with self._naming(point, method):
                 levels = lowest_levels(hamiltonian, method, len(vectors), vectors, probe=method.name == "krylov-schur")
-            slopes.append(hamiltonian.slopes(levels.vectors) / per_eta)
+            slopes.append(sign * hamiltonian.slopes(levels.vectors) / per_eta)
             self.products += hamiltonian.products
-        return (slopes[1] - slopes[0]) / (2 * step)
+        return np.mean(slopes, axis=0) / step
 
     def keep(self, hamiltonian: Hamiltonian, levels: Levels) -> State:
         """Take these as the levels of their point. Collective over the pool."""
@@ -173,12 +172,13 @@ class Spectrum:
         state = self.states.get(point)
         return state is None or (len(state.levels.values) < count and state.levels.floor < np.inf)
 
-    def _neighbours(self, point: Point) -> list[State]:
-        """The nearest states of the same ν, the nearest first."""
+    def _neighbours(self, point: Point, count: int) -> list[State]:
+        """The nearest other states of the same ν, the nearest first; if some have `count` levels, only those."""
         etas, most = self._etas[point.nu], NEIGHBOURS
         place = bisect(etas, point.eta)
-        near = sorted(etas[max(place - most, 0) : place + most], key=lambda eta: abs(eta - point.eta))
-        return [self.states[Point(point.nu, eta)] for eta in near[:most]]
+        near = sorted(etas[max(place - most - 1, 0) : place + most], key=lambda eta: abs(eta - point.eta))
+        states = [self.states[Point(point.nu, eta)] for eta in near if eta != point.eta]
+        return ([state for state in states if len(state.slopes) >= count] or states)[:most]
 
     def _table(self) -> Table:
         world, points = self.pools.world, self.zone.points
@@ -192,6 +192,13 @@ class Spectrum:
                 table[0, index, count:], floors[index] = np.inf, state.levels.floor
         table = world.sum(table)
         return Table(table[0], table[1], table[2:], world.sum(floors))
+
+
+def _start(waves: Waves, known: list[State], count: int, hamiltonians: Hamiltonians) -> np.ndarray:
+    """With further terms that depend on η, the solver must make its own Rayleigh-Ritz step, with real products."""
+    if hamiltonians.only_kinetic_varies or not known:
+        return start_from(waves, known, count)
+    return np.concatenate([waves.adopt(other.keys, other.levels.vectors) for other in known[:2]])
 
 
 def point_costs(points: list[Point]) -> np.ndarray:

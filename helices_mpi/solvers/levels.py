@@ -18,6 +18,9 @@ from helices_mpi.solvers.subspace import norms, random_vectors, ritz_pairs
 REFERENCE = 1.2
 """The preconditioner's kinetic energy, in hartree: about that of a valence electron."""
 
+PATIENCE = 100
+"""Iterations for each level, several times what a solve needs."""
+
 HIDDEN = 0.01
 """A probe with Ritz value θ and residual ρ holds at most ρ/(θ − λ) of any level λ below it. The iteration favours low
 levels, so once that bound is this small for the highest level found, a missed one would have shown."""
@@ -113,10 +116,18 @@ def _converge(hamiltonian: Hamiltonian, method: Method, count: int, start: np.nd
     problem, tolerance = problem_of(hamiltonian, method), 0.98 * method.tolerance
     if len(start) > count:
         start = _rayleigh_ritz(hamiltonian, start, count).vectors
-    for _ in range(6):
+    for attempt in range(6):
         if len(start) < count:
             start = np.concatenate([start, random_vectors(hamiltonian.waves, count - len(start), 2 * seed)])
-        found = lowest_vectors(problem, method.name, start, tolerance)
+        # Errors in the vectors that SLEPc has locked can keep the next residual above the tolerance for ever.
+        # So the first try is a short one, and the next locks nothing so early.
+        short = attempt == 0 and method.name != "krylov-schur" and method.max_iterations > PATIENCE
+        found = lowest_vectors(
+            replace(problem, max_iterations=PATIENCE) if short else problem, method.name, start, tolerance
+        )
+        if found is None and short:
+            tolerance /= 20
+            continue
         if found is None:
             raise ConvergenceError("the eigensolver ran out of iterations")
         if len(found.values) == count and _borne_out(hamiltonian, found):

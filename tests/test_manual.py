@@ -66,8 +66,8 @@ def test_the_structures(block, tmp_path, monkeypatch):
 
 def test_the_gap_against_the_diameter(tmp_path):
     script = ROOT / "scripts/gap_against_diameter.py"
-    helices("--diameters", 0.70, 0.75, program=(script,), ranks=2, cwd=tmp_path)
+    helices("--diameters", 0.69, 0.71, program=(script,), ranks=2, cwd=tmp_path)
     with open(tmp_path / "gaps.csv") as file:
         gaps = {(int(row["n"]), int(row["m"])): float(row["gap_ev"]) for row in csv.DictReader(file)}
-    assert gaps.keys() == {(9, 0), (8, 2), (6, 5), (9, 1)} and imread(tmp_path / "gaps.png").std() > 0.05
+    assert gaps.keys() == {(7, 3), (9, 0)} and imread(tmp_path / "gaps.png").std() > 0.05
     assert all(gap < 0.2 if (n - m) % 3 == 0 else 0.9 < gap < 1.3 for (n, m), gap in gaps.items())

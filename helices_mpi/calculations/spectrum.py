@@ -22,6 +22,9 @@ from helices_mpi.solvers.walk import Neighbour, floor_from, start_from
 
 T = TypeVar("T")
 
+FLOOR_LOSS = 0.03
+"""Sparing probes may lower the energy up to which the bands are complete by this much, in hartree."""
+
 NEIGHBOURS = 3
 """A point starts from the states of this many others. More gain nothing."""
 
@@ -61,6 +64,7 @@ class Spectrum:
         self.outdated: dict[Point, State] = {}
         """Those of an earlier Hamiltonian or tolerance, as starting vectors."""
         self.products = 0
+        self._lowest_probed = np.inf
         self._sampled = {zone.points[index] for index in self.mine}
         self._etas: dict[int, list[float]] = defaultdict(list)
 
@@ -114,12 +118,11 @@ class Spectrum:
             like = neighbours[0] if neighbours else None
             start = _start(waves, [earlier, *neighbours] if earlier else neighbours, count, hamiltonians)
         gap = like.levels.floor - like.levels.values[-1] if like and len(like.levels.values) == count else 0.1
-        floor = -np.inf
-        # A sampled point of a smaller cell is always probed, as the folding wants as high a floor as can be had.
-        if hamiltonians.only_kinetic_varies and (self.zone.cell.size == 1 or point not in self._sampled):
-            floor = floor_from(neighbours, point.eta, count, waves.basis.group.pitch, hamiltonians.deepest)
+        floor = self._known_floor(hamiltonians, point, neighbours, count)
         with self._naming(point, method):
             levels = lowest_levels(hamiltonian, method, count, start, gap if 0 < gap < np.inf else 0.1, probe, floor)
+        if levels.floor > floor:
+            self._lowest_probed = min(self._lowest_probed, levels.floor)
         self.products += hamiltonian.products
         return self.keep(hamiltonian, levels)
 
@@ -167,6 +170,15 @@ class Spectrum:
                 f"the point η = {eta:.6g}, ν = {nu} did not converge to {method.tolerance:g}: {error}. "
                 "Raise solver.max_iterations or solver.tolerance, or try another solver.method."
             ) from None
+
+    def _known_floor(self, hamiltonians: Hamiltonians, point: Point, neighbours: list[State], count: int) -> float:
+        """The floor that the neighbours prove, if it is good enough to stand in for a probe."""
+        if not hamiltonians.only_kinetic_varies:
+            return -np.inf
+        floor = floor_from(neighbours, point.eta, count, self.zone.cell.structure.group.pitch, hamiltonians.deepest)
+        # Of a sampled point we want as high a floor as can be had: for the folding, and for the density of states.
+        spare = self.zone.cell.size == 1 and floor > self._lowest_probed - FLOOR_LOSS
+        return floor if spare or point not in self._sampled else -np.inf
 
     def _lacks(self, point: Point, count: int) -> bool:
         state = self.states.get(point)

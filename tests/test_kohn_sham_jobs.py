@@ -173,4 +173,6 @@ def test_the_torsion_study_keeps_what_it_has_finished(tmp_path):
     helices("--quick", "-o", tmp_path, program=study)
     assert path.stat().st_mtime_ns == written
     assert json.loads((tmp_path / "relaxed_torsion.json").read_text())["relaxed"] == first["relaxed"]
-    assert first["relaxed"][0]["gap"] == 0 < first["relaxed"][1]["gap"]
+    untwisted = load_result(path.with_name("4_4_at_0.h5"))
+    assert untwisted.edges.metal or any("may have opened it in a metal" in text for text in untwisted.warnings)
+    assert first["relaxed"][1]["gap"] > 0.01

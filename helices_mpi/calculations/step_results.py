@@ -16,6 +16,9 @@ from helices_mpi.calculations.scf import Loop, Step
 from helices_mpi.hamiltonian.hamiltonian import Hamiltonians
 from helices_mpi.observables.density import electron_density
 
+DOUBTFUL_GAP = 1e-4
+"""Exchange and correlation on the grid do not keep a mirror exactly, and can split a crossing by nearly this much."""
+
 
 def forces(loop: Loop, step: Step) -> np.ndarray:
     """(atoms, 3): on each whole atom of the working cell, the same bits on every rank. Collective."""
@@ -72,7 +75,13 @@ def bands_outcome(loop: Loop, hamiltonians: Hamiltonians, bands: Bands, on_atoms
     assert outcome.result.summary
     # The open boundary puts the potential of a neutral structure at zero far away.
     summary = replace(outcome.result.summary, vacuum_level=0.0, work_function=-bands.filling.fermi_level)
-    return replace(outcome, result=replace(outcome.result, summary=summary))
+    warnings = outcome.result.warnings
+    if edges and 0 < edges.gap < DOUBTFUL_GAP:
+        warnings += (
+            f"The gap of {edges.gap:.0e} Ha is so small that the grid, or what is left of the forces, may have opened "
+            "it in a metal. See whether it falls with a higher basis.refinement and lower tolerances in [kohn_sham].",
+        )
+    return replace(outcome, result=replace(outcome.result, summary=summary, warnings=warnings))
 
 
 def _published_grid(plan: Plan) -> Grid:

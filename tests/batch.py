@@ -1,7 +1,6 @@
 """`helices` as a batch system sees it: real processes under a real mpirun."""
 
 import subprocess
-import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,7 +41,7 @@ tolerance = 1e-7
 def command(ranks, *words, first=""):
     """The command line, with no launcher for 0 ranks. Each rank runs the Python in `first` before the program."""
     program = f"{first}\nimport sys\nfrom helices_mpi.cli.main import main\nsys.exit(main())"
-    return [*(["mpirun", "-n", str(ranks)] if ranks else []), sys.executable, "-c", program, *map(str, words)]
+    return support.command(*words, ranks=ranks, program=("-c", program))
 
 
 @contextmanager

@@ -17,6 +17,9 @@ INTERPRETER = 105e6
 COLD_START = 1.5
 """A pool's first point costs this many points extra, for want of a neighbour to start from."""
 
+EDGE_POINTS = 6
+"""The search for the band edges solves about this many points in turn, which more pools do not speed up."""
+
 SHARED_POINTS = 25_000
 """In a pool, each further rank adds overhead worth about this many grid points, for every rank."""
 
@@ -53,7 +56,8 @@ def relative_time(plan: Plan, ranks: int, pools: int) -> float:
         1.0 if size == 1 else 1.1 / min(size, plan.grid.shape[0]) + SHARED_POINTS / plan.grid.size * np.log2(size)
     )
     share = max(points * size / ranks, 1) if ranks % pools else points / pools
-    return float((np.ceil(share) + COLD_START) * per_point)
+    search = EDGE_POINTS if plan.zone.whole and plan.settings.sampling.edges else 0
+    return float((np.ceil(share) + COLD_START + search) * per_point)
 
 
 def choose_pools(plan: Plan, ranks: int, memory: float) -> int:

@@ -46,7 +46,7 @@ def measure(lab: Lab) -> Data:
         lab.say(
             f"  {torsion:.1f}°/nm, relaxed in {rows[-1]['moves']} moves: {result.edges.gap * EV_PER_HARTREE:.3f} eV"
         )
-    fine = sorted({*torsions, *np.linspace(0, max(torsions), 2 if lab.quick else 13).tolist()})
+    fine = sorted({*torsions, *np.linspace(0, max(torsions), 2 if lab.quick else 61).tolist()})
     gaps = [_empirical_gap(lab, index, torsion) for torsion in fine]
     return {"index": index, "relaxed": rows, "empirical": {"torsions": fine, "gaps": gaps}}
 

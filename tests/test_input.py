@@ -190,11 +190,16 @@ def hydrogen_helix(*atoms, **keys):
 def test_hydrogen_moves_along_its_bond_wherever_it_is_listed():
     host, bond = np.array([2.6, 0.3, 0.5]), np.array([0.96, 0.0, 0.28])
     group = hydrogen_helix(["Si", *host]).structure.group
-    atoms = ["Si", *group.apply(host, -2, 1)], ["H", *group.apply(host + 4.7 * bond, 5, 2)]
+    atoms = ["Si", *group.apply(host, -2, 1)], ["H", *group.apply(host + 4.4 * bond, 5, 2)]
     assert "--set structure.hydrogen_bond=2.797" in hydrogen_helix(*atoms).warnings[0]
     moved = hydrogen_helix(*atoms, hydrogen_bond=2.8)
     assert moved.structure.positions[1] == pytest.approx(group.apply(host + 2.8 * bond, 5, 2), abs=1e-12)
     assert moved.warnings == ()
+
+
+def test_the_wrong_unit_is_not_blamed_on_hydrogen():
+    (warning,) = hydrogen_helix(["Si", 2.6, 0, 0], ["H", 5.4, 0, 0], units="angstrom").warnings
+    assert "structure.units" in warning
 
 
 def test_a_bridging_hydrogen_is_not_moved_to_one_side():

@@ -7,6 +7,7 @@ import numpy as np
 from helices_mpi.errors import InputError
 from helices_mpi.potentials.builtin import element_of
 from helices_mpi.structure.atoms import Structure
+from helices_mpi.structure.checks import bond_warnings
 from helices_mpi.structure.elements import covalent_radius
 from helices_mpi.structure.neighbours import Pairs, neighbours
 from helices_mpi.units import ANGSTROM_PER_BOHR, BOHR_PER_ANGSTROM
@@ -31,8 +32,17 @@ def with_hydrogen_bond(structure: Structure, length: float) -> Structure:
     return replace(structure, positions=positions)
 
 
-def hydrogen_warnings(structure: Structure, unit: float) -> list[str]:
-    """A warning if bonds to hydrogen are far too long. `unit` is the input's unit of length, in bohr."""
+def length_warnings(structure: Structure, unit: float) -> list[str]:
+    """A warning of the wrong unit, or of stretched bonds to hydrogen. `unit` is the input's, in bohr."""
+    if not (stretched := _hydrogen_warnings(structure, unit)):
+        return bond_warnings(structure)
+    # The wrong unit would stretch them too, and only the other atoms can tell which it is.
+    others = [atom for atom, name in enumerate(structure.species) if element_of(name) != "H"]
+    skeleton = Structure(structure.group, tuple(structure.species[i] for i in others), structure.positions[others])
+    return (bond_warnings(skeleton) and bond_warnings(structure)) or stretched
+
+
+def _hydrogen_warnings(structure: Structure, unit: float) -> list[str]:
     stretched = []
     for atom, hosts in _hosts(structure).items():
         element, length = element_of(structure.species[hosts.atom[0]]), float(hosts.distance[0])

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from helices_mpi.errors import InputError
-from helices_mpi.io.input_hydrogen import hydrogen_warnings, with_hydrogen_bond
+from helices_mpi.io.input_hydrogen import length_warnings, with_hydrogen_bond
 from helices_mpi.io.input_potentials import located
 from helices_mpi.io.input_remarks import Remarks
 from helices_mpi.io.input_schema import LONGEST, MOST_ATOMS
 from helices_mpi.structure import builders
 from helices_mpi.structure.atoms import Structure
-from helices_mpi.structure.checks import bond_warnings, check_overlaps
+from helices_mpi.structure.checks import check_overlaps
 from helices_mpi.structure.deform import strained, twisted
 from helices_mpi.structure.group import Group
 from helices_mpi.text import naming
@@ -46,8 +46,7 @@ def build_structure(section: Mapping[str, Any], folder: Path, unit: float, remar
     if "hydrogen_bond" in section:
         structure = with_hydrogen_bond(structure, section["hydrogen_bond"] * unit)
         check_overlaps(structure)
-    # The wrong unit would explain long bonds to hydrogen too.
-    remarks.warnings.extend(bond_warnings(structure) or hydrogen_warnings(structure, unit))
+    remarks.warnings.extend(length_warnings(structure, unit))
     return structure
 
 

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.special import erf, ive, kve, sph_harm
+from scipy import special
+from scipy.special import erf, ive, kve
 
 from helices_mpi.basis.basis import Basis
 from helices_mpi.basis.fields import Fields
@@ -25,6 +26,13 @@ from helices_mpi.structure.group import Group
 
 ALONE = Pools.split(Team.alone(), 1)
 CHARGES = {"A": 1.0, "B": -1.0}
+
+
+def harmonic(l, m, polar, azimuth):
+    """scipy 1.15 renamed it, and changed the order of its arguments."""
+    if hasattr(special, "sph_harm_y"):
+        return special.sph_harm_y(l, m, polar, azimuth)
+    return special.sph_harm(m, l, azimuth, polar)
 
 
 def fields_for(group, radius, inner=0.0, bandwidth=22.0):
@@ -170,7 +178,7 @@ def test_projectors_equal_quadrature_about_the_atom(place):
         psi += radial * phases @ vector[0, these]
     weighted = psi.reshape(x.shape).T * r * 0.1 * np.pi / 12 * cos_weights / np.sqrt(waves.grid.surface)
     expected = sum(
-        p.strength * abs(np.sum(p.values(r) * sph_harm(m, l, phi, theta).conj() * weighted)) ** 2
+        p.strength * abs(np.sum(p.values(r) * harmonic(l, m, theta, phi).conj() * weighted)) ** 2
         for l, p in enumerate(ATOM["X"].projectors)
         for m in range(-l, l + 1)
     )

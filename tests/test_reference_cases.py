@@ -44,6 +44,7 @@ def test_a_loose_tolerance_does_not_stall_on_locked_vectors():
     loose = {"basis": document["basis"] | {"cutoff": 10}, "sampling": {"eta": (np.arange(10) / 101).tolist()}}
     rough, fine = (compute(document | loose | {"solver": {"bands": 10, "tolerance": t}}) for t in (0.03, 1e-4))
     np.testing.assert_allclose(rough.bands.eigenvalues, fine.bands.eigenvalues, atol=0.03)
+    assert ["is loose" in " ".join(result.warnings) for result in (rough, fine)] == [True, False]
 
 
 @pytest.mark.parametrize("smallest_cell", [True, False])

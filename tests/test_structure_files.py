@@ -48,12 +48,13 @@ def test_a_scrambled_tube_gives_the_cell_of_the_builder(n, m, seed):
 
 @pytest.mark.parametrize("name", ["t.xyz", "t.cif", "POSCAR", "t.vasp", "t.pwi", "t.traj", "t.xsf", "t.json", "t.pdb"])
 def test_formats(tmp_path, name):
-    ase.io.write(tmp_path / name, scrambled(ase_tube(8, 4), 1))
+    options = {"pseudopotentials": {"C": "C.upf"}} if name == "t.pwi" else {}
+    ase.io.write(tmp_path / name, scrambled(ase_tube(8, 4), 1), **options)
     assert_is_tube(read_structure(tmp_path / name), 8, 4, 1e-3)
 
 
 def test_espresso_input_under_its_usual_name(tmp_path):
-    ase.io.write(tmp_path / "scf.in", ase_tube(8, 4), "espresso-in")
+    ase.io.write(tmp_path / "scf.in", ase_tube(8, 4), "espresso-in", pseudopotentials={"C": "C.upf"})
     (tmp_path / "scf.in").write_text((tmp_path / "scf.in").read_text().replace("&SYSTEM", "  &System"))
     assert_is_tube(read_structure(tmp_path / "scf.in"), 8, 4)
 

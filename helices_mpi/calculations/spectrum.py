@@ -112,6 +112,7 @@ class Spectrum:
         hamiltonian = hamiltonians.at(point)
         waves, neighbours = hamiltonian.waves, self._neighbours(point, count)
         earlier = self.states.get(point) or self.outdated.pop(point, None)
+        like: State | None
         if earlier and (len(earlier.levels.values) >= count or point not in self.states):
             start, like = earlier.levels.vectors, earlier
         else:

@@ -45,7 +45,7 @@ Si = "zunger"
 H = "zunger"
 
 [basis]
-cutoff = 10
+cutoff = 10        # enough for a first look; the log says how far it is from converged
 """,
     "kohn-sham": """\
 # A self-consistent run for a carbon nanotube. Energies are in hartree.

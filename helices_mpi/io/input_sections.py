@@ -15,6 +15,9 @@ from helices_mpi.structure.atoms import Structure
 from helices_mpi.structure.group import Group
 
 DEFAULT_VACUUM = 10.0
+LOOSE = 3e-4
+"""A level errs by about the squared residual over its distance from the next, which is often 0.01 Ha."""
+
 ETA_SPACING = 0.06
 """The largest default distance between samples, as an axial wave number in 1/bohr."""
 
@@ -102,6 +105,11 @@ def _check_nu(values: list[int], cyclic_order: int) -> None:
 def resolve_solver(given: Section, remarks: Remarks) -> dict[str, Any]:
     if "bands" not in given:
         remarks.defaults.append("solver.bands = enough")
+    if (tolerance := given.get("tolerance", 0)) > LOOSE:
+        remarks.warnings.append(
+            f"solver.tolerance = {tolerance:g} is loose: levels may be off by {min(100 * tolerance, 1) * tolerance:.0e} Ha, "
+            f"and the density and forces by more. Use {LOOSE:g} or less for numbers to publish."
+        )
     defaults = {key: value for key, value in vars(SolverSettings()).items() if value is not None}
     return remarks.filled("solver", given, **defaults)
 

@@ -106,8 +106,9 @@ def resolve_solver(given: Section, remarks: Remarks) -> dict[str, Any]:
     if "bands" not in given:
         remarks.defaults.append("solver.bands = enough")
     if (tolerance := given.get("tolerance", 0)) > LOOSE:
+        error = min(100 * tolerance, 1) * tolerance
         remarks.warnings.append(
-            f"solver.tolerance = {tolerance:g} is loose: levels may be off by {min(100 * tolerance, 1) * tolerance:.0e} Ha, "
+            f"solver.tolerance = {tolerance:g} is loose: levels may be off by {error:.0e} Ha, "
             f"and the density and forces by more. Use {LOOSE:g} or less for numbers to publish."
         )
     defaults = {key: value for key, value in vars(SolverSettings()).items() if value is not None}

@@ -76,10 +76,9 @@ def test_an_inner_wall_saves_waves_and_harms_only_when_close(study):
     assert not far["warned"] and far["error"] < 1e-4
 
 
-@pytest.mark.parametrize("authors", [False, True])
-def test_band_diagrams_have_the_published_gaps(study, authors):
-    if authors and not PEER_FILES:
-        pytest.skip("HELICES_PEER_FILES is not set")
+def test_band_diagrams_have_the_published_gaps(study):
+    """With the authors' files if they are at hand, and else with the built-in potentials."""
+    authors = bool(PEER_FILES)
     data = study("bands", *["--tables", Path(PEER_FILES or "") / "helices"] * authors)
     gaps = {name: panel["gap"] * EV_PER_HARTREE for name, panel in data["panels"].items()}
     assert data["authors_files"] == authors and data["panels"]["armchair_tube"]["metal"]

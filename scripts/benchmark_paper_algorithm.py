@@ -78,20 +78,29 @@ class PlainSolver:
 
 
 if __name__ == "__main__":
-    quick = timing.options(__doc__).parse_args().quick
-    document = timing.twisted_tube(8, 12.0, 1) if quick else timing.twisted_tube()
-    ours = timing.timed_run(document, repeats=1 if quick else 5)
+    parser = timing.options(__doc__)
+    parser.add_argument("--limit", type=float, default=np.inf, metavar="SECONDS", help="stop the plain code after this")
+    arguments = parser.parse_args()
+    quick = arguments.quick
+    document = timing.twisted_tube(4, 12.0, 1) if quick else timing.twisted_tube()
+    ours = timing.timed_run(document, repeats=1 if quick else 3)
     bands, order = ours.result.bands, document["structure"]["cyclic_order"]
     # Each pair of time-reversed points once.
     points = [(i, nu) for i, eta in enumerate(bands.eta) for nu in range(order // 2 + 1) if 2 * nu % order or eta >= 0]
     began = time.perf_counter()
-    solver = PlainSolver(settings_from(document))
-    levels = np.array([solver.levels(bands.eta[i], nu, 4) for i, nu in points])
-    seconds = time.perf_counter() - began
-    difference = np.abs(levels - [bands.eigenvalues[point] for point in points])[:, :2].max()
-    timing.table_head("points", "plain numpy, s", "ours, s", "ratio", "filled levels differ by, Ha")
-    timing.table_row(
-        len(points), f"{seconds:.0f}", f"{ours.seconds:.2f}", f"{seconds / ours.seconds:.3g}", f"{difference:.1e}"
-    )
+    solver, difference, done = PlainSolver(settings_from(document)), 0.0, 0
+    set_up = time.perf_counter() - began
+    # In a shuffled order, so that the points done within the limit are a fair sample.
+    for i, nu in np.random.default_rng(0).permutation(points):
+        levels = solver.levels(bands.eta[i], nu, 4)
+        difference, done = max(difference, np.abs(levels - bands.eigenvalues[i, nu])[:2].max()), done + 1
+        if (seconds := time.perf_counter() - began) > arguments.limit:
+            break
+    timing.table_head("points done", "plain numpy, s", "ours for all, s", "ratio", "filled levels differ by, Ha")
+    ratio = f"{'over ' * (done < len(points))}{seconds / ours.seconds:.3g}"
+    timing.table_row(f"{done} of {len(points)}", f"{seconds:.0f}", f"{ours.seconds:.2f}", ratio, f"{difference:.1e}")
+    if done < len(points):
+        projected = set_up + (seconds - set_up) * len(points) / done
+        print(f"PROJECTION for all points: {projected:.0f} s, a ratio of {projected / ours.seconds:.3g}")
     if not difference <= AGREEMENT:
         raise SystemExit("the two disagree, so this is no fair comparison")

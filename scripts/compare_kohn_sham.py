@@ -20,6 +20,7 @@ from kohn_sham_peer import run_peer
 from helices_mpi.errors import HelicesError
 from helices_mpi.io.hdf5 import load_result
 from helices_mpi.io.input import read_input
+from helices_mpi.parallel.environment import prepare_environment
 
 INPUTS = [Path(__file__).parent.parent / "input" / name for name in ("sulfur_helix_lda.toml", "aluminium_wire.toml")]
 LIMITS = {"energy per atom": 2e-4, "forces": 5e-4, "gap": 7e-4}
@@ -70,6 +71,7 @@ def main() -> int:
     parser.add_argument("--set", action="append", default=[], help="override an input key, for both codes")
     parser.add_argument("--keep", type=Path, help="leave both codes' files in this folder")
     arguments = parser.parse_args()
+    prepare_environment()  # so that pw.x gets the same BLAS kernels
     with tempfile.TemporaryDirectory() as scratch:
         try:
             agree = [compare(p, arguments.set, (arguments.keep or Path(scratch)) / p.stem) for p in arguments.inputs]

@@ -11,14 +11,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from helices_mpi.parallel.environment import THREAD_VARIABLES
+from helices_mpi.parallel.environment import THREAD_VARIABLES, prepare_environment
 from helices_mpi.units import BOHR_PER_ANGSTROM, BOHR_PER_NM
 
 if TYPE_CHECKING:
     from helices_mpi.calculations.result import Result
 
-# Every contender gets one thread. A benchmark imports this module before numpy.
+# Every contender gets one thread and the same BLAS kernels. A benchmark imports this module before numpy.
 os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+prepare_environment()
 ENVIRONMENT = os.environ | {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
 ENVIRONMENT["OMPI_MCA_rmaps_base_oversubscribe"] = "1"
 

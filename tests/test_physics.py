@@ -94,6 +94,16 @@ def test_the_fixed_order_converges_to_the_exact_one():
     np.testing.assert_allclose(fixed, exact, atol=3e-6)
 
 
+def test_the_divergent_table_of_the_fixed_order_does_not_slow_the_solver():
+    wide = {"cyclic_order": 16, "atoms": [["C", 20.0, 0.0, 0.0]]}
+    sections = {"structure": wide, "sampling": {"eta": [0.1], "nu": [7]}, "solver": {"bands": 3}}
+    exact, fixed = (
+        compute(crooked(**sections, basis={"cutoff": 16.0, "radius": 30.0, "bessel_order": order})).work.products
+        for order in ("exact", "fixed")
+    )
+    assert fixed < 2 * exact
+
+
 def test_a_basis_smaller_than_the_solver_needs_is_diagonalised_whole():
     document = crooked(basis={"cutoff": 0.9}, sampling={"eta": [0.2]}, solver={"bands": 6})
     np.testing.assert_allclose(compute(document).bands.eigenvalues, dense_levels(document, 6), atol=1e-10)

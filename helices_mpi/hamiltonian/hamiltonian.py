@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -38,6 +38,12 @@ class Hamiltonian:
     def kinetic_diagonal(self) -> np.ndarray:
         """The diagonal of −½∇², for the preconditioner."""
         return self.waves.kinetic + sum(term.diagonal for term in self.terms if isinstance(term, Centrifugal))
+
+    @cached_property
+    def kinetic_blocks(self) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """(places, eigenvalues, eigenvectors) of the blocks of −½∇² whose diagonal will not do."""
+        blocks = [block for term in self.terms if isinstance(term, Centrifugal) for block in term.stiff_blocks()]
+        return [(places, *np.linalg.eigh(matrix)) for places, matrix in blocks]
 
     def apply(self, coefficients: np.ndarray) -> np.ndarray:
         """H·coefficients."""

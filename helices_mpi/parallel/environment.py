@@ -2,15 +2,25 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+KERNELS = {"SkylakeX": "avx512f avx512cd avx512bw avx512dq avx512vl", "Haswell": "avx2 fma"}
 
 
 def prepare_environment() -> None:
-    """One BLAS thread for each rank, unless the user has set any of the variables."""
+    """One BLAS thread for each rank, unless the user has set any of the variables; and the processor's best kernels."""
     if not any(os.environ.get(name) for name in THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    with suppress(OSError), open("/proc/cpuinfo", errors="replace") as file:
+        if kernels := best_kernels(file.read(8192)):
+            os.environ.setdefault("OPENBLAS_CORETYPE", kernels)
+
+
+def best_kernels(cpuinfo: str) -> str | None:
+    """OpenBLAS goes by a processor's model, and gives one newer than itself slow kernels. So we go by its features."""
+    flags = set(cpuinfo.split())
+    return next((name for name, needs in KERNELS.items() if flags.issuperset(needs.split())), None)
 
 
 def prefer_parallel_hdf5(ranks: int) -> None:

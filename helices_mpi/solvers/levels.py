@@ -84,7 +84,7 @@ def lowest_levels(
 
 def problem_of(hamiltonian: Hamiltonian, method: Method, reference: float = REFERENCE) -> Problem:
     """H with its preconditioner."""
-    preconditioner = TeterPayneAllan(hamiltonian.kinetic_diagonal, reference)
+    preconditioner = TeterPayneAllan(hamiltonian.kinetic_diagonal, reference, hamiltonian.kinetic_blocks)
     return Problem(hamiltonian.waves, hamiltonian.apply, preconditioner, method.max_iterations)
 
 

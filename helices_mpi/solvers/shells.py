@@ -1,6 +1,6 @@
 """The Python contexts of PETSc's shell matrix and shell preconditioner. The method names are petsc4py's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,19 +34,28 @@ class MatShell:
 
 
 class TeterPayneAllan:
-    """The diagonal preconditioner of Teter, Payne and Allan, Phys. Rev. B 40, 12255 (1989).
+    """The preconditioner of Teter, Payne and Allan, Phys. Rev. B 40, 12255 (1989).
 
     It leaves waves below the `reference` kinetic energy alone, and damps those above as 1/T. The paper takes the
     reference from each residual; ours is fixed for a solve, so that the operator is linear, as SLEPc assumes.
     """
 
-    def __init__(self, kinetic: np.ndarray, reference: float) -> None:
-        g = np.maximum(kinetic, 0) / reference
-        polynomial = 27 + g * (18 + g * (12 + 8 * g))
-        self._factors = np.repeat(polynomial / (polynomial + 16 * g**4), 2)
+    def __init__(self, kinetic: np.ndarray, reference: float, blocks: Sequence[tuple[np.ndarray, ...]] = ()) -> None:
+        """`kinetic` is the diagonal; `blocks` are (places, eigenvalues, eigenvectors) where it is not the whole."""
+        self._factors = np.repeat(_damping(kinetic / reference), 2)
+        self._blocks = [(places, u * _damping(values / reference) @ u.T) for places, values, u in blocks]
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
-        np.multiply(x.array_r.view(float), self._factors, out=y.array_w.view(float))
+        source, target = x.array_r.view(float), y.array_w.view(float)
+        np.multiply(source, self._factors, out=target)
+        for places, matrix in self._blocks:
+            target.reshape(-1, 2)[places] = matrix @ source.reshape(-1, 2)[places]
+
+
+def _damping(ratio: np.ndarray) -> np.ndarray:
+    g = np.maximum(ratio, 0)
+    polynomial = 27 + g * (18 + g * (12 + 8 * g))
+    return polynomial / (polynomial + 16 * g**4)
 
 
 def shell_matrix(apply: Callable[[np.ndarray], np.ndarray], local: int, size: int, comm: Any) -> Any:

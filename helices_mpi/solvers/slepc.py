@@ -135,8 +135,8 @@ def _davidson(solver: Any, problem: Problem, initial: np.ndarray, tolerance: flo
     """One correction at a time takes the fewest products. With many levels, SLEPc's dense work makes blocks pay."""
     count = len(initial)
     block = min(1 + count // 14, 12)
-    keep = count + 2 + block // 2
-    room = min(keep + 5 + 4 * block, problem.waves.size * libraries().copies // 2)
+    keep = count + 2 + block // 2  # with no more than the levels, locking could empty the subspace
+    room = min(keep + 1 + 4 * block, problem.waves.size * libraries().copies // 2)
     solver.setType(libraries().slepc.EPS.Type.GD)
     solver.setDimensions(count, room + count, room)
     solver.setGDBlockSize(block)

@@ -25,7 +25,7 @@ def compare(pitches: int, limit: float, quick: bool) -> None:
     count = max(pitches, 1)
     document = timing.ribbon(1 / pitches if pitches else 0.0, cutoff, width)
     document |= {"sampling": {"eta": [(K + j) / count for j in range(count)]}, "solver": {"bands": width + 2}}
-    ours = timing.timed_run(document, repeats=1 if quick else 5)
+    ours = timing.timed_run(document, repeats=1 if quick else 3)
     with tempfile.TemporaryDirectory() as folder:
         theirs = plane_wave_levels(settings_from(document), count, K, (width + 2) * count, Path(folder), 8.0, limit)
     twist, ratio = f"1/{pitches}" if pitches else "0", theirs.seconds / ours.seconds

@@ -9,7 +9,7 @@ def compare_times(quick: bool) -> None:
     document = (
         timing.twisted_tube(4, 4.0, 2)
         if quick
-        else timing.changed(timing.ribbon(0.02, 24.0, 13, 10.0), sampling={"eta": 48})
+        else timing.changed(timing.ribbon(0.02, 20.0, 11, 10.0), sampling={"eta": 48})
     )
     timing.table_head("ranks", "pools", "seconds", "speed-up")
     runs = {layout: timing.timed_run(document, *layout) for layout in ((1, 1), (2, 2), (2, 1))}

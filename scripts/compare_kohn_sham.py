@@ -27,7 +27,7 @@ LIMITS = {"energy per atom": 2e-4, "forces": 5e-4, "gap": 7e-4}
 """In hartree and bohr."""
 
 
-def compare(path: Path, overrides: list[str], folder: Path) -> bool:
+def compare(path: Path, overrides: list[str], folder: Path, limit: float | None) -> bool:
     """Print one input's comparison, and say whether the two codes agree."""
     settings, output = read_input(path, overrides), folder / "helices.h5"
     if not settings.kohn_sham or settings.kohn_sham.relax or settings.kohn_sham.density:
@@ -47,7 +47,14 @@ def compare(path: Path, overrides: list[str], folder: Path) -> bool:
     if status := subprocess.run(words, env=variables, stdout=subprocess.DEVNULL).returncode:
         raise SystemExit(status)
     seconds, ours = time.perf_counter() - began, load_result(output)
-    peer = run_peer(settings, folder)
+    try:
+        peer = run_peer(settings, folder, limit)
+    except subprocess.TimeoutExpired as stop:
+        ratio = stop.timeout / seconds
+        print(
+            f"{path.name}: helices {seconds:.1f} s, and pw.x was stopped after {stop.timeout:.0f} s: over {ratio:.1f} times"
+        )
+        return False
     differences = {
         "energy per atom": abs(ours.summary.total_energy - peer.energy) / settings.structure.shares.sum(),
         "forces": np.abs(ours.forces - peer.forces).max(),
@@ -70,11 +77,15 @@ def main() -> int:
     parser.add_argument("inputs", nargs="*", type=Path, default=INPUTS)
     parser.add_argument("--set", action="append", default=[], help="override an input key, for both codes")
     parser.add_argument("--keep", type=Path, help="leave both codes' files in this folder")
+    parser.add_argument("--limit", type=float, metavar="SECONDS", help="stop pw.x after this long, and compare nothing")
     arguments = parser.parse_args()
     prepare_environment()  # so that pw.x gets the same BLAS kernels
     with tempfile.TemporaryDirectory() as scratch:
         try:
-            agree = [compare(p, arguments.set, (arguments.keep or Path(scratch)) / p.stem) for p in arguments.inputs]
+            agree = [
+                compare(p, arguments.set, (arguments.keep or Path(scratch)) / p.stem, arguments.limit)
+                for p in arguments.inputs
+            ]
         except HelicesError as error:
             raise SystemExit(str(error)) from None
     return int(not all(agree))

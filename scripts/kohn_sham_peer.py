@@ -34,8 +34,8 @@ class PeerRun:
     seconds: float
 
 
-def run_peer(settings: Settings, folder: Path) -> PeerRun:
-    """On one core, in a square box that just holds our cylinder."""
+def run_peer(settings: Settings, folder: Path, limit: float | None = None) -> PeerRun:
+    """On one core, in a square box that just holds our cylinder. After `limit` seconds it raises TimeoutExpired."""
     if not shutil.which("pw.x"):
         raise SystemExit("pw.x is not installed: run scripts/setup --benchmark")
     structure, group = settings.structure, settings.structure.group
@@ -44,7 +44,7 @@ def run_peer(settings: Settings, folder: Path) -> PeerRun:
     positions, owners = structure.images(-1e-6, length - 1e-6)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "scf.in").write_text(_input(settings, folder, pitches, positions, owners))
-    seconds = _run(folder)
+    seconds = _run(folder, limit)
 
     output = ElementTree.parse(folder / "pwscf.xml").find("output")
     forces = np.array(output.findtext("forces").split(), dtype=float).reshape(-1, 3)
@@ -116,13 +116,13 @@ def _pseudopotential(settings: Settings, name: str, folder: Path) -> str:
     return f"{name}.gth"
 
 
-def _run(folder: Path) -> float:
+def _run(folder: Path, limit: float | None) -> float:
     # A child that saw the variables of our MPI would try to join our job.
     variables = {key: value for key, value in os.environ.items() if not key.startswith(("OMPI_", "PMIX_", "PMI_"))}
     variables |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "OMPI_MCA_ess_singleton_isolated": "1"}
     began = time.perf_counter()
     with open(folder / "scf.out", "w") as log:
-        subprocess.run(["pw.x", "-in", "scf.in"], cwd=folder, env=variables, stdout=log, stderr=log)
+        subprocess.run(["pw.x", "-in", "scf.in"], cwd=folder, env=variables, stdout=log, stderr=log, timeout=limit)
     seconds, text = time.perf_counter() - began, (folder / "scf.out").read_text()
     if "convergence has been achieved" not in text or "JOB DONE" not in text:
         raise SystemExit(f"pw.x failed:\n{text[-1500:]}")

@@ -1,4 +1,6 @@
+import inspect
 import os
+import re
 from pathlib import Path
 
 import cores
@@ -19,7 +21,16 @@ os.environ.update(
 import support  # noqa: E402, F401
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that start several ranks run after the others, so that no worker idles while it waits for the machine."""
+    for item in items:
+        if item.path.name == "test_batch.py" or re.search(r"\branks\b|take_all", inspect.getsource(item.function)):
+            item.add_marker("ranks")
+
+
 def pytest_configure(config):
+    config.addinivalue_line("markers", "ranks: may start several MPI ranks")
     if hasattr(config, "workerinput"):
         cores.meet_in(Path(config.option.basetemp).parent)
 

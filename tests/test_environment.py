@@ -1,16 +1,18 @@
 """What the command sets before numpy and MPI start."""
 
 import os
+from types import SimpleNamespace
 
 import pytest
 
+from helices_mpi.parallel import environment
 from helices_mpi.parallel.environment import THREAD_VARIABLES, best_kernels, prepare_environment, quick_start
 
 
 @pytest.fixture
 def variables(monkeypatch):
-    monkeypatch.setattr(os, "environ", {})
-    return os.environ
+    monkeypatch.setattr(environment, "os", SimpleNamespace(environ={}, path=os.path))
+    return environment.os.environ
 
 
 def test_blas_gets_one_thread(variables):

@@ -36,7 +36,7 @@ eta = 9
 
 [solver]
 bands = 8
-tolerance = 1e-3
+tolerance = 1e-4
 """
 BOHR = 0.529177210903
 
@@ -83,7 +83,7 @@ ORDINARY = {
     "lower case": CLEAN.lower(),
     "whole number": changed("12.0", "12"),
     "count with a point": changed("eta = 9", "eta = 9.0"),
-    "fortran": changed("1e-3", "1.0D-3"),
+    "fortran": changed("1e-4", "1.0D-4"),
     "bare points": changed("0.25", ".25").replace("12.0", "12."),
     "curly quotes": changed('"angstrom"', "“Angstrom”"),
     "no final line break": CLEAN.rstrip(),

@@ -15,6 +15,7 @@ from helices_mpi.calculations.zone import SAME_ETA
 from helices_mpi.errors import HelicesError
 from helices_mpi.hamiltonian.hamiltonian import Hamiltonian, Hamiltonians
 from helices_mpi.io.checkpoint import Checkpoint
+from helices_mpi.parallel.team import Team
 from helices_mpi.solvers.levels import Levels
 from helices_mpi.solvers.subspace import norms
 
@@ -22,25 +23,23 @@ from helices_mpi.solvers.subspace import norms
 def save_states(checkpoint: Checkpoint, spectrum: Spectrum, indices: list[int]) -> None:
     """Add one file with these points. The pool's first rank writes it, a piece at a time. Collective over the pool."""
     pool = spectrum.pools.pool
+    name = f"states-{os.urandom(8).hex()}.npz"
+    pool.together(lambda: save_arrays(checkpoint, name, _arrays(spectrum, indices), pool))
 
-    def write() -> None:
-        arrays = _arrays(spectrum, indices)
-        try:
-            if pool.rank == 0:
-                with (
-                    checkpoint.adding(f"states-{os.urandom(8).hex()}.npz") as file,
-                    zipfile.ZipFile(file, "w") as archive,
-                ):
-                    for name, array in arrays:
-                        with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                            np.save(member, array)
-        except OSError as error:
-            raise HelicesError(f"{checkpoint.folder} could not be written: {error.strerror or error}.") from None
-        finally:
-            for _ in arrays:  # the other ranks send their pieces here, whatever became of the file
-                pass
 
-    pool.together(write)
+def save_arrays(checkpoint: Checkpoint, name: str, arrays: Iterator[tuple[str, np.ndarray]], pool: Team) -> None:
+    """The pool's first rank writes its `arrays`, which every rank must run through. It alone may raise."""
+    try:
+        if pool.rank == 0:
+            with checkpoint.adding(name) as file, zipfile.ZipFile(file, "w") as archive:
+                for key, array in arrays:
+                    with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                        np.save(member, array)
+    except OSError as error:
+        raise HelicesError(f"{checkpoint.folder} could not be written: {error.strerror or error}.") from None
+    finally:
+        for _ in arrays:  # the other ranks send their pieces here, whatever became of the file
+            pass
 
 
 def _arrays(spectrum: Spectrum, indices: list[int]) -> Iterator[tuple[str, np.ndarray]]:

@@ -3,13 +3,12 @@
 It holds the small arrays of a `record`, and each field in pieces by radial nodes. It holds no states.
 """
 
-import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from helices_mpi.errors import HelicesError
 from helices_mpi.io.checkpoint import Checkpoint
+from helices_mpi.io.checkpoint_states import save_arrays
 from helices_mpi.parallel.pools import Pools
 from helices_mpi.parallel.shares import bounds, share
 from helices_mpi.parallel.team import Team
@@ -21,22 +20,8 @@ def save_loop(
     checkpoint: Checkpoint, pools: Pools, record: Mapping[str, np.ndarray], slabs: Sequence[np.ndarray]
 ) -> None:
     """The first pool sends its slabs to rank 0, a piece at a time. Collective over all ranks."""
-
-    def write() -> None:
-        arrays = _arrays(pools.pool, record, slabs)
-        try:
-            if pools.pool.rank == 0:
-                with checkpoint.adding(NAME) as file, zipfile.ZipFile(file, "w") as archive:
-                    for name, array in arrays:
-                        with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                            np.save(member, array)
-        except OSError as error:
-            raise HelicesError(f"{checkpoint.folder} could not be written: {error.strerror or error}.") from None
-        finally:
-            for _ in arrays:  # the other ranks send their pieces here, whatever became of the file
-                pass
-
-    pools.world.together(lambda: write() if pools.index == 0 else None)
+    arrays = _arrays(pools.pool, record, slabs)
+    pools.world.together(lambda: save_arrays(checkpoint, NAME, arrays, pools.pool) if pools.index == 0 else None)
 
 
 def _arrays(

@@ -51,9 +51,7 @@ def compare(path: Path, overrides: list[str], folder: Path, limit: float | None)
         peer = run_peer(settings, folder, limit)
     except subprocess.TimeoutExpired as stop:
         ratio = stop.timeout / seconds
-        print(
-            f"{path.name}: helices {seconds:.1f} s, and pw.x was stopped after {stop.timeout:.0f} s: over {ratio:.1f} times"
-        )
+        print(f"{path.name}: helices {seconds:.1f} s, pw.x stopped after {stop.timeout:.0f} s: over {ratio:.1f} times")
         return False
     differences = {
         "energy per atom": abs(ours.summary.total_energy - peer.energy) / settings.structure.shares.sum(),

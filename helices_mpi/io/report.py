@@ -8,7 +8,7 @@ from dataclasses import astuple
 
 from helices_mpi.calculations.result import Edges, Result, Summary
 from helices_mpi.structure.atoms import Structure
-from helices_mpi.units import BOHR_PER_NM, EV_PER_HARTREE
+from helices_mpi.units import EV_PER_HARTREE
 
 WIDTH = 100
 LISTED = 12
@@ -40,11 +40,9 @@ def counted(count: int, noun: str) -> str:
 def structure_lines(structure: Structure) -> Iterator[str]:
     """The group and the atoms."""
     group, radii = structure.group, structure.radii
-    rate = 360 * group.twist / group.pitch * BOHR_PER_NM
     yield row(
         "symmetry",
-        f"cyclic order {group.cyclic_order}, twist {group.twist:.8g} turns ({rate:.4g}°/nm), "
-        f"pitch {group.pitch:.8g} bohr",
+        f"cyclic order {group.cyclic_order}, twist {group.twist:.8g} turns, pitch {group.pitch:.8g} bohr",
     )
     atoms = ", ".join(f"{count} {name}" for name, count in Counter(structure.species).items())
     span = " to ".join(dict.fromkeys(f"{radius:.3f}" for radius in (radii.min(), radii.max())))

@@ -61,6 +61,11 @@ def test_every_layout_writes_the_serial_result(ranks, serial, tmp_path):
             assert_same(result, serial[name])
 
 
+def test_the_transpose_brings_every_cell_to_its_place():
+    program = [Path(__file__).with_name("transposes.py")]
+    assert helices(ranks=3, program=program).stdout.count("in place") == 3
+
+
 def random_input(seed):
     random = np.random.default_rng(seed)
     order, pitch = int(random.integers(1, 5)), float(random.uniform(3.5, 6))

@@ -12,7 +12,8 @@ import numpy as np
 from helices_mpi.basis.waves import Waves
 from helices_mpi.parallel.shares import bounds
 
-MOST_RUNS = 8
+RUN_COST = 10_000
+"""More runs need less padding, but each takes as long to start as about this many multiplications."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class Padding:
         self.slots = waves.grid.angles[0]
         self.orders = waves.row_orders
         counts = np.where(self.orders < 0, 1, waves.basis.radial.counts[self.orders])
-        edges = bounds(len(counts), min(MOST_RUNS, len(counts) * self.slots // 48 + 1))
+        work = counts.sum() * len(waves.grid.r) * (self.slots + 3)
+        edges = bounds(len(counts), 1 + int((work / RUN_COST) ** 0.5))
         first_cell = np.zeros(len(counts), dtype=np.intp)
         self.runs: list[Run] = []
         self.cells = 0

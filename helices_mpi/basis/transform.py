@@ -121,16 +121,16 @@ class FastTransform:
         stage.source.reshape(-1)[stage.places] = coefficients
         stage.expand(stacks)
         if self.waves.team.size > 1:
-            self.workspace.transpose.to_slabs(buffers.by_rows, buffers.by_slabs)
+            self.workspace.transpose.to_slabs(buffers.cells)
         for chunk in buffers.chunks:
             if chunk.arrival is not None:
-                buffers.by_slabs.take(chunk.arrival, axis=0, out=chunk.modes, mode="clip")
+                buffers.cells.take(chunk.arrival, axis=0, out=chunk.modes, mode="clip")
             chunk.to_values.execute()
             yield chunk
 
     def _to_coefficients(self, stage: "_RadialStage", stacks: list[np.ndarray], out: np.ndarray) -> None:
         if self.waves.team.size > 1:
-            self.workspace.transpose.to_rows(stage.buffers.by_slabs, stage.buffers.by_rows)
+            self.workspace.transpose.to_rows(stage.buffers.cells)
         stage.project(stacks)
         stage.target.take(stage.places, out=out, mode="clip")
 
@@ -138,7 +138,8 @@ class FastTransform:
 def _to_modes(chunk: Chunk, buffers: Buffers) -> None:
     chunk.to_modes.execute()
     if chunk.arrival is not None:
-        buffers.by_slabs[chunk.arrival] = chunk.modes
+        cell = f"V{chunk.modes.strides[0]}"  # numpy places whole cells twice as fast as it does their values
+        buffers.cells.view(cell).put(chunk.arrival, chunk.modes.view(cell), mode="clip")
 
 
 class _RadialStage:
@@ -151,8 +152,7 @@ class _RadialStage:
         self.buffers = workspace.buffers(bands)
         self.source, self.target = np.zeros((2, padding.cells, bands), dtype=complex)
         self.places = padding.places * bands + np.arange(bands)[:, None]
-        shape = (len(workspace.grid.r), len(padding.orders), 2 * padding.slots * bands)
-        by_rows = self.buffers.by_rows.view(float).reshape(shape).transpose(1, 0, 2)
+        by_rows = workspace.transpose.by_rows(self.buffers.cells.view(float)).transpose(1, 0, 2)
         self._nodes = [by_rows[run.rows] for run in padding.runs]
         self._sources, self._targets = padding.views(self.source), padding.views(self.target)
 

@@ -23,7 +23,7 @@ BLOCK_POINTS = 64_000
 class Chunk:
     """A few radial nodes of the slab, with the plans between their `modes` and `values` (bands, nodes, n₁, n₂).
 
-    On several ranks, `modes` is a staging array, and `arrival` says where its cells lie in the exchange buffer.
+    On several ranks, `modes` is a staging array, and `arrival` says where its cells lie among the `Buffers`' cells.
     """
 
     nodes: slice
@@ -36,10 +36,9 @@ class Chunk:
 
 @dataclass(frozen=True, eq=False)
 class Buffers:
-    """The two layouts of `Transpose`, with cells of (m mod n₁, band), for one number of bands."""
+    """The array of `Transpose`, with cells of (m mod n₁, band), for one number of bands."""
 
-    by_rows: np.ndarray
-    by_slabs: np.ndarray
+    cells: np.ndarray
     chunks: list[Chunk]
 
 
@@ -58,8 +57,7 @@ class Workspace:
         self.slab = grid.slab(self.transpose.slab)
         self.block = block_size(grid, team.size)
         self._effort = "FFTW_MEASURE" if measure else "FFTW_ESTIMATE"
-        self._by_rows = _aligned(nodes * self.transpose.own_rows * n1 * self.block)
-        self._by_slabs = _aligned(self.slab.size * self.block) if team.size > 1 else self._by_rows
+        self._cells = _aligned(self.transpose.cells * n1 * self.block)
         most = max(CHUNK_POINTS, n1 * n2 * self.block)
         self._values, self._stage = _aligned(most), _aligned(most)
         self._buffers: dict[int, Buffers] = {}
@@ -78,22 +76,20 @@ class Workspace:
     def buffers(self, bands: int) -> Buffers:
         """Buffers and plans for bands ≤ `block`. Planning may overwrite the buffers of every size."""
         if bands not in self._buffers:
-            nodes, n1, n2 = self.grid.shape
-            cell, slab_nodes = n1 * bands, len(self.slab.r)
-            by_rows = self._by_rows[: nodes * self.transpose.own_rows * cell].reshape(-1, cell)
-            by_slabs = self._by_slabs[: slab_nodes * n2 * cell].reshape(-1, cell)
-            step = max(CHUNK_POINTS // (n2 * cell), 1)
+            slab_nodes, n1, n2 = self.slab.shape
+            cells = self._cells[: self.transpose.cells * n1 * bands].reshape(-1, n1 * bands)
+            step = max(CHUNK_POINTS // (n1 * n2 * bands), 1)
             runs = [slice(start, min(start + step, slab_nodes)) for start in range(0, slab_nodes, step)]
-            self._buffers[bands] = Buffers(by_rows, by_slabs, [self._chunk(by_slabs, run, bands) for run in runs])
+            self._buffers[bands] = Buffers(cells, [self._chunk(cells, run, bands) for run in runs])
         return self._buffers[bands]
 
-    def _chunk(self, by_slabs: np.ndarray, nodes: slice, bands: int) -> Chunk:
+    def _chunk(self, cells: np.ndarray, nodes: slice, bands: int) -> Chunk:
         (n1, n2), count = self.grid.angles, nodes.stop - nodes.start
         size = count * n1 * n2 * bands
         if self.team.size > 1:
             modes, arrival = self._stage[:size].reshape(-1, n1 * bands), self.transpose.arrival[nodes].ravel()
         else:
-            modes, arrival = by_slabs[nodes.start * n2 : nodes.stop * n2], None
+            modes, arrival = self.transpose.by_rows(cells)[nodes], None
         values = self._values[:size].reshape(bands, count, n1, n2)
         # The GEMMs want bands innermost and the product with V wants them outermost: the FFT transposes on its way.
         a, b = modes.reshape(count, n2, n1, bands), values.transpose(1, 3, 2, 0)

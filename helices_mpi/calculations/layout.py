@@ -29,7 +29,7 @@ def rank_memory(plan: Plan, ranks: int, pools: int) -> float:
     size, grid, levels = ranks // pools, plan.grid, plan.levels(plan.bands)
     nodes, n1, n2 = grid.shape
     slab, waves = -(-nodes // size) * n1 * n2, plan.waves / size
-    buffers = 16 * block_size(grid, size) * (1 if size == 1 else 2)
+    buffers = 16 * block_size(grid, size) * (2 - 1 / size)
     fields = slab * (buffers + 48 + 8 * (plan.cell.size > 1))
     solver = waves * (16 * ((26 if has_real_scalars() else 14) * levels + 30) + 150)
     states = -(-len(plan.zone.points) // pools) * waves * (16 * levels + 8)

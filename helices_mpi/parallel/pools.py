@@ -55,7 +55,8 @@ class Pools:
         none = np.zeros(self.pool.size, dtype=int)
         counts = np.concatenate([none, overlap] if larger else [overlap, none])
         other = np.empty(slab.shape)
-        self.bridge.exchange(np.ascontiguousarray(slab), counts, other, counts)
+        pieces = np.stack([counts, np.cumsum(counts) - counts])
+        self.bridge.exchange(np.ascontiguousarray(slab), pieces, other, pieces)
         return other
 
     def free(self) -> None:

@@ -80,12 +80,8 @@ class Team:
         return None
 
     def exchange(self, send: np.ndarray, sent: np.ndarray, receive: np.ndarray, received: np.ndarray) -> None:
-        """Alltoallv between contiguous arrays; `sent` and `received` count the elements for each rank in turn."""
-        self._timed(
-            self.comm.Alltoallv,
-            [send, (sent, np.cumsum(sent) - sent)],
-            [receive, (received, np.cumsum(received) - received)],
-        )
+        """Alltoallv between contiguous arrays. `sent` and `received` are (2, ranks): counts, and where each begins."""
+        self._timed(self.comm.Alltoallv, [send, tuple(sent.tolist())], [receive, tuple(received.tolist())])
 
     def together(self, work: Callable[[], T]) -> T:
         """Do work that is not collective over this team. If it fails for the user on any rank, it fails on all."""

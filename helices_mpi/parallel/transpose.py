@@ -11,28 +11,38 @@ class Transpose:
     *By slabs*, it holds every row of a run of radial nodes: the FFTs are local.
 
     Dealing the rows out in turn balances coefficients, GEMMs and memory at once, as all vary smoothly with q.
-    A cell is any fixed number of complex values. Either share may be empty.
+    Both layouts live in one array of `cells` cells, each any fixed number of complex values. The layout by rows comes
+    first, then what the other ranks send; what a rank has in both layouts is never moved. Either share may be empty.
     """
 
     def __init__(self, team: Team, nodes: int, rows: int) -> None:
         self.team = team
         self.slab = share(nodes, team.size, team.rank)
-        self.slab_nodes = self.slab.stop - self.slab.start
-        rows_of = np.diff(bounds(rows, team.size))
-        self.own_rows = int(rows_of[team.rank])
-        self._by_rows = np.diff(bounds(nodes, team.size)) * self.own_rows
-        self._by_slabs = rows_of * self.slab_nodes
+        rows_of, first_nodes = np.diff(bounds(rows, team.size)), bounds(nodes, team.size)
+        # With a spare cell, a row's nodes do not all fall on the same sets of the cache, which slows the GEMMs by 15%.
+        strides = rows_of + ((rows_of % 16 == 0) & (rows_of > 0))
+        self._table, self._own_rows = (nodes, int(strides[team.rank])), int(rows_of[team.rank])
+        self._split = nodes * self._table[1]
+        others, slab_nodes = np.arange(team.size) != team.rank, self.slab.stop - self.slab.start
+        self._by_rows = np.stack([np.diff(first_nodes) * others, first_nodes[:-1]]) * self._table[1]
+        counts = strides * slab_nodes * others
+        self._by_slabs = np.stack([counts, np.cumsum(counts) - counts])
+        self.cells = self._split + int(counts.sum())
+        first = np.where(others, self._split + self._by_slabs[1], self._by_rows[1])
         place, owner = np.divmod(np.arange(rows), team.size)
-        first = np.cumsum(self._by_slabs) - self._by_slabs
-        self.arrival = first[owner] + np.arange(self.slab_nodes)[:, None] * rows_of[owner] + place
-        """(slab nodes, rows): where each cell lies in the buffer that `to_slabs` fills, which is in order of sender."""
+        self.arrival = first[owner] + np.arange(slab_nodes)[:, None] * strides[owner] + place
+        """(slab nodes, rows): where each cell of the slab lies after `to_slabs`."""
 
-    def to_slabs(self, by_rows: np.ndarray, by_slabs: np.ndarray) -> None:
-        """From (nodes · own rows, cell) to (slab nodes · rows, cell). Collective."""
-        cell = by_rows.shape[1]
-        self.team.exchange(by_rows, self._by_rows * cell, by_slabs, self._by_slabs * cell)
+    def by_rows(self, cells: np.ndarray) -> np.ndarray:
+        """The view (nodes, own rows, cell) of an array (cells, cell)."""
+        return cells[: self._split].reshape(*self._table, cells.shape[1])[:, : self._own_rows]
 
-    def to_rows(self, by_slabs: np.ndarray, by_rows: np.ndarray) -> None:
+    def to_slabs(self, cells: np.ndarray) -> None:
+        """Fill the places of `arrival` from every rank's layout by rows. Collective."""
+        size = cells.shape[1]
+        self.team.exchange(cells[: self._split], self._by_rows * size, cells[self._split :], self._by_slabs * size)
+
+    def to_rows(self, cells: np.ndarray) -> None:
         """The way back. Collective."""
-        cell = by_rows.shape[1]
-        self.team.exchange(by_slabs, self._by_slabs * cell, by_rows, self._by_rows * cell)
+        size = cells.shape[1]
+        self.team.exchange(cells[self._split :], self._by_slabs * size, cells[: self._split], self._by_rows * size)

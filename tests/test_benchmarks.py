@@ -27,7 +27,7 @@ def test_the_papers_algorithm_gives_our_levels():
     assert float(rows(script("benchmark_paper_algorithm.py", "--quick").stdout)[1][-1]) < 5e-5
 
 
-@pytest.mark.parametrize(("name", "count"), [("product", 4), ("growth", 6), ("ranks", 7), ("projection", 7)])
+@pytest.mark.parametrize(("name", "count"), [("product", 4), ("growth", 6), ("ranks", 8), ("projection", 7)])
 def test_a_benchmark_fills_its_tables(name, count):
     if name in ("ranks", "projection"):
         cores.take_all()

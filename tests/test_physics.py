@@ -10,6 +10,7 @@ from helices_mpi.errors import InputError
 from helices_mpi.hamiltonian.hamiltonian import Hamiltonians
 from helices_mpi.observables.occupations import fill
 from helices_mpi.solvers.levels import Method, lowest_levels
+from helices_mpi.solvers.probe import probe
 from helices_mpi.structure.group import Group, turn
 
 GROUP = Group(3, 0.11, 4.2)
@@ -218,6 +219,19 @@ def test_a_level_that_the_start_lacks_is_found(method, left_out):
     assert values[3] - 1e-9 <= levels.floor <= values[4]
     residuals = hamiltonian.apply(levels.vectors) - levels.values[:, None] * levels.vectors
     assert np.linalg.norm(residuals, axis=1).max() <= 1e-6
+
+
+def test_the_probe_finds_whichever_level_is_left_out_and_else_bounds_the_next():
+    hamiltonian = hamiltonians_of(crooked())[1].at(Point(1, 0.3))
+    values, vectors = np.linalg.eigh(hamiltonian.apply(np.eye(len(hamiltonian.waves), dtype=complex)).T)
+    for seed in range(40):
+        count = 2 + seed % 8
+        lacking = np.delete(vectors.T[: count + 1], seed % count, axis=0)
+        missed = probe(hamiltonian, lacking, values[count], 1e-5, 500, seed)
+        assert missed.floor == -np.inf
+        np.testing.assert_allclose(lacking.conj() @ missed.vector[0], 0, atol=1e-12)
+        floor = probe(hamiltonian, vectors.T[:count], values[count - 1], 1e-5, 500, seed).floor
+        assert (values[count - 1] + values[count]) / 2 < floor <= values[count]
 
 
 def test_a_close_walk_along_eta_misses_no_band_that_crosses_from_above():

@@ -112,16 +112,13 @@ class Spectrum:
         hamiltonian = hamiltonians.at(point)
         waves, neighbours = hamiltonian.waves, self._neighbours(point, count)
         earlier = self.states.get(point) or self.outdated.pop(point, None)
-        like: State | None
         if earlier and (len(earlier.levels.values) >= count or point not in self.states):
-            start, like = earlier.levels.vectors, earlier
+            start = earlier.levels.vectors
         else:
-            like = neighbours[0] if neighbours else None
             start = _start(waves, [earlier, *neighbours] if earlier else neighbours, count, hamiltonians)
-        gap = like.levels.floor - like.levels.values[-1] if like and len(like.levels.values) == count else 0.1
         floor = self._known_floor(hamiltonians, point, neighbours, count)
         with self._naming(point, method):
-            levels = lowest_levels(hamiltonian, method, count, start, gap if 0 < gap < np.inf else 0.1, probe, floor)
+            levels = lowest_levels(hamiltonian, method, count, start, probe, floor)
         if levels.floor > floor:
             self._lowest_probed = min(self._lowest_probed, levels.floor)
         self.products += hamiltonian.products

@@ -11,22 +11,13 @@ import numpy as np
 
 from helices_mpi.errors import ConvergenceError
 from helices_mpi.hamiltonian.hamiltonian import Hamiltonian
-from helices_mpi.solvers.shells import TeterPayneAllan
+from helices_mpi.solvers.probe import probe as look_outside
+from helices_mpi.solvers.shells import REFERENCE, TeterPayneAllan
 from helices_mpi.solvers.slepc import Found, Problem, is_dense, lowest_vectors
 from helices_mpi.solvers.subspace import norms, random_vectors, ritz_pairs
 
-REFERENCE = 1.2
-"""The preconditioner's kinetic energy, in hartree: about that of a valence electron."""
-
 PATIENCE = 100
 """Iterations for each level, several times what a solve needs."""
-
-HIDDEN = 0.01
-"""A probe with Ritz value θ and residual ρ holds at most ρ/(θ − λ) of any level λ below it. The iteration favours low
-levels, so once that bound is this small for the highest level found, a missed one would have shown."""
-
-FLOOR_HIDDEN = 0.04
-"""The same bound, for the statement that no further level lies a little above the ones found."""
 
 
 @dataclass(frozen=True)
@@ -53,15 +44,13 @@ def lowest_levels(
     method: Method,
     count: int,
     start: np.ndarray,
-    gap: float = 0.1,
     probe: bool = True,
     floor: float = -np.inf,
 ) -> Levels:
     """The lowest `count` levels, from any number of starting vectors. Collective.
 
-    `gap` is a guess at the distance to the next level, which only saves time. Without `probe`, the levels are
-    eigenpairs but need not be the lowest. If at most `count` levels are known to lie below `floor`, and we find that
-    many there, no probe is needed.
+    Without `probe`, the levels are eigenpairs but need not be the lowest. If at most `count` levels are known to lie
+    below `floor`, and we find that many there, no probe is needed.
     """
     waves = hamiltonian.waves
     count = min(count, waves.size)
@@ -73,18 +62,19 @@ def lowest_levels(
             return levels
         if levels.values[-1] < floor:
             return replace(levels, floor=floor)
-        above, missed = _probe(hamiltonian, method, levels, gap, attempt)
-        if missed is None:
-            return replace(levels, floor=above)
-        start = np.concatenate([levels.vectors, missed])
+        top, seed = levels.values[-1], 2 * attempt + 1
+        probed = look_outside(hamiltonian, levels.vectors, top, method.tolerance, method.max_iterations, seed)
+        if probed.floor >= top:
+            return replace(levels, floor=probed.floor)
+        start = np.concatenate([levels.vectors, probed.vector])
         # A single Krylov vector would lose the partner of a degenerate level again.
         method = replace(method, name="davidson") if method.name == "krylov-schur" else method
     raise ConvergenceError("the search kept finding lower levels")
 
 
-def problem_of(hamiltonian: Hamiltonian, method: Method, reference: float = REFERENCE) -> Problem:
+def problem_of(hamiltonian: Hamiltonian, method: Method) -> Problem:
     """H with its preconditioner."""
-    preconditioner = TeterPayneAllan(hamiltonian.kinetic_diagonal, reference, hamiltonian.kinetic_blocks)
+    preconditioner = TeterPayneAllan(hamiltonian.kinetic_diagonal, REFERENCE, hamiltonian.kinetic_blocks)
     return Problem(hamiltonian.waves, hamiltonian.apply, preconditioner, method.max_iterations)
 
 
@@ -138,34 +128,3 @@ def _converge(hamiltonian: Hamiltonian, method: Method, count: int, start: np.nd
             return levels
         start, tolerance = levels.vectors, tolerance / 2
     raise ConvergenceError(f"the residual stays at {levels.residual:.1e}")
-
-
-def _probe(
-    hamiltonian: Hamiltonian, method: Method, levels: Levels, gap: float, seed: int
-) -> tuple[float, np.ndarray | None]:
-    """A floor under all other levels; and a vector, if it lies below the highest level found."""
-    waves, known, top = hamiltonian.waves, levels.vectors, levels.values[-1]
-    adjoint = known.conj().T
-
-    def outside(vectors: np.ndarray) -> np.ndarray:
-        vectors -= waves.team.sum(vectors @ adjoint) @ known
-        return vectors
-
-    # The next level is often a state of the vacuum, with little kinetic energy.
-    problem = problem_of(hamiltonian, method, float(np.clip(0.25 - 3 * (top + gap), 0.25, REFERENCE)))
-    # Without the projection, the residuals of the known vectors would keep the probe's own from falling.
-    problem = replace(problem, apply=lambda vectors: outside(hamiltonian.apply(vectors)))
-    vector = outside(random_vectors(waves, 1, 2 * seed + 1))
-    finest = min(method.tolerance, 1e-5)
-    tolerance = max(HIDDEN * min(0.7 * gap, 0.3), finest)
-    while True:
-        found = lowest_vectors(problem, "davidson", vector, tolerance, deflate=known)
-        if found is None:
-            raise ConvergenceError("the search for missed levels ran out of iterations")
-        value, residual, vector = found.values[0], found.residuals[0], found.vectors[:1]
-        # Two levels that are equal to within the accuracy of either are interchangeable.
-        if value < top - 1e-3 * finest:
-            return -np.inf, vector
-        if residual <= max(HIDDEN * (value - top), finest) or tolerance <= finest:
-            return max(top, value - residual / FLOOR_HIDDEN), None
-        tolerance = max(0.7 * HIDDEN * (value - top), finest)

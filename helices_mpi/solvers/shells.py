@@ -7,6 +7,9 @@ import numpy as np
 
 from helices_mpi.solvers.petsc import as_complex, libraries
 
+REFERENCE = 1.2
+"""The preconditioner's kinetic energy, in hartree: about that of a valence electron."""
+
 
 class MatShell:
     """A Hermitian operator on vectors and on dense blocks. `apply` takes and returns arrays (bands, waves)."""
@@ -46,7 +49,10 @@ class TeterPayneAllan:
         self._blocks = [(places, u * _damping(values / reference) @ u.T) for places, values, u in blocks]
 
     def apply(self, _: Any, x: Any, y: Any) -> None:
-        source, target = x.array_r.view(float), y.array_w.view(float)
+        self.damp(x.array_r.view(float), y.array_w.view(float))
+
+    def damp(self, source: np.ndarray, target: np.ndarray) -> None:
+        """On one vector, as real and imaginary parts in turn."""
         np.multiply(source, self._factors, out=target)
         for places, matrix in self._blocks:
             target.reshape(-1, 2)[places] = matrix @ source.reshape(-1, 2)[places]

@@ -50,13 +50,9 @@ def lowest_vectors(
     method: str,
     start: np.ndarray,
     tolerance: float,
-    deflate: np.ndarray | None = None,
     monitor: Callable[..., None] | None = None,
 ) -> Found | None:
-    """As many low eigenvectors as `start` has rows, or None if SLEPc gave up. Collective.
-
-    With `deflate`, it looks outside those vectors, and PETSc's options take the prefix `probe_`.
-    """
+    """As many low eigenvectors as `start` has rows, or None if SLEPc gave up. Collective."""
     petsc, slepc, copies = libraries()
     waves, count = problem.waves, len(start) * copies
     matrix = shell_matrix(problem.apply, len(waves), waves.size, waves.team.comm)
@@ -66,13 +62,13 @@ def lowest_vectors(
     solver.setWhichEigenpairs(slepc.EPS.Which.SMALLEST_REAL)
     solver.setConvergenceTest(slepc.EPS.Conv.ABS)
     initial = as_scalars(start)
-    if deflate is None and is_dense(waves, len(start)):
+    if is_dense(waves, len(start)):
         solver.setType(slepc.EPS.Type.LAPACK)
         solver.setDimensions(count)
     else:
         initial = _CONFIGURE[FASTEST if method == "auto" else method](solver, problem, initial, tolerance)
 
-    if deflate is None and solver.getType() == slepc.EPS.Type.GD:
+    if solver.getType() == slepc.EPS.Type.GD:
         # SLEPc's Davidson fails if locking ever empties its subspace, as when the start is already converged.
         initial = np.concatenate([initial, as_scalars(random_vectors(waves, 1, SPARE_SEED))[:1]])
         solver.setGDInitialSize(len(initial))
@@ -80,11 +76,7 @@ def lowest_vectors(
     def vectors(rows: np.ndarray) -> list[Any]:
         return [petsc.Vec().createWithArray(row, matrix.getSizes()[0], comm=waves.team.comm) for row in rows]
 
-    constraints = [] if deflate is None else vectors(as_scalars(deflate))
     guesses = vectors(initial)
-    if constraints:
-        solver.setOptionsPrefix("probe_")
-        solver.setDeflationSpace(constraints)
     solver.setInitialSpace(guesses)
     if monitor:
         solver.setMonitor(monitor)
@@ -105,7 +97,7 @@ def lowest_vectors(
     word = [(solver.getEigenvalue(index).real, solver.getErrorEstimate(index)) for index in range(len(targets))]
     result = Found(as_complex(found), *np.array(word).T) if converged else None
     # Destruction is collective, so it is not left to the garbage collector, nor done on one rank's exception.
-    for thing in (solver, matrix, *guesses, *constraints, *targets):
+    for thing in (solver, matrix, *guesses, *targets):
         thing.destroy()
     return result
 

@@ -4,7 +4,9 @@ The system is a bare armchair ribbon of 7 dimer lines, with Mayer's potential, 1
 1/S, both find the 9·S lowest states at one k of the supercell of S pitches. Needs `scripts/setup --benchmark`.
 """
 
+import statistics
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import timing  # isort: skip
@@ -18,6 +20,7 @@ K = 0.2
 """No symmetry relates the points that fold onto this k, so time reversal spares neither code any work."""
 
 AGREEMENT = 2e-5
+REPEATS = 5
 
 
 def compare(pitches: int, limit: float, quick: bool) -> None:
@@ -25,9 +28,12 @@ def compare(pitches: int, limit: float, quick: bool) -> None:
     count = max(pitches, 1)
     document = timing.ribbon(1 / pitches if pitches else 0.0, cutoff, width)
     document |= {"sampling": {"eta": [(K + j) / count for j in range(count)]}, "solver": {"bands": width + 2}}
-    ours = timing.timed_run(document, repeats=1 if quick else 3)
+    # The long run averages over the moods of a shared machine, so the short ones stand on both sides of it.
+    runs = [timing.timed_run(document) for _ in range(1 if quick else REPEATS)]
     with tempfile.TemporaryDirectory() as folder:
         theirs = plane_wave_levels(settings_from(document), count, K, (width + 2) * count, Path(folder), 8.0, limit)
+    runs += [timing.timed_run(document) for _ in range(0 if quick else REPEATS)]
+    ours = replace(runs[-1], seconds=statistics.mean(run.seconds for run in runs))
     twist, ratio = f"1/{pitches}" if pitches else "0", theirs.seconds / ours.seconds
     if theirs.levels is None:
         cells = (f"over {theirs.seconds:.0f}", f"{ours.seconds:.2f}", f"over {int(ratio)}", "pw.x was stopped")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from helices_mpi.hamiltonian import libxc
 from helices_mpi.model.sampling import GOOD_PERIOD, circumference, eta_count, fewest_samples, period
 from helices_mpi.planning.plan import Plan
 from helices_mpi.potentials.cutoff import cutoff_to_try
@@ -71,10 +72,23 @@ def result_warnings(plan: Plan, bands: Bands, edges: Edges | None) -> Iterator[s
             f"The gap of {edges.gap:.0e} Ha is so small that the grid, or what is left of the forces, may have opened "
             "it in a metal. See whether it falls with a higher basis.refinement and lower tolerances in [kohn_sham]."
         )
+    if _has_idle_spin(plan, bands):
+        yield (
+            "One spin has no electrons. A GGA gives it no well-defined potential, so its levels, and any gap that they "
+            "bound, can be off by 0.05 Ha. The energy and the other spin are not affected. Use an LDA for those levels."
+        )
     if plan.zone.whole:
         yield from _sampling_warnings(
             plan.settings.structure, len(plan.zone.eta), len(plan.zone.nu), edges.gap if edges else 0.0
         )
+
+
+def _has_idle_spin(plan: Plan, bands: Bands) -> bool:
+    """Whether a GGA's electrons all have the same spin."""
+    settings = plan.settings
+    if not (settings.kohn_sham and settings.spin.components and libxc.is_gga(settings.kohn_sham.functional)):
+        return False
+    return plan.zone.whole and abs(bands.per_domain(bands.spins)) > (1 - 1e-4) * settings.electrons
 
 
 def _cutoff_cure(plan: Plan, error: float) -> str:

@@ -102,6 +102,12 @@ def test_a_spin_may_have_no_electrons():
     assert result.summary.magnetic_moment == pytest.approx(1, abs=1e-8)
     assert not result.bands.occupations[result.bands.spin < 0].any()
     assert result.edges.gap_up > 0.1 and result.edges.gap_down == np.inf and result.edges.vbm_splitting is None
+    assert any("One spin has no electrons" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("keys", [{"total_moment": 0.5}, {"total_moment": 1, "functional": "lda"}])
+def test_only_a_gga_with_an_empty_spin_warns_of_it(keys):
+    assert not any("One spin has no" in warning for warning in compute(hydrogen(kohn_sham=keys)).warnings)
 
 
 @pytest.mark.parametrize(

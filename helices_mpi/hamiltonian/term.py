@@ -45,12 +45,14 @@ class Occupied(NamedTuple):
 class Electrons:
     """The `densities` on this rank's slab of a `grid`: ρ, and then any components of the magnetisation.
 
-    `states` runs through the points of this rank's pool.
+    `states` runs through the points of this rank's pool. Where some are the mirror images of others, `excess` has the
+    densities of the pool's images less those of their originals.
     """
 
     grid: Grid
     densities: np.ndarray
     states: Callable[[], Iterator[Occupied]]
+    excess: np.ndarray | None = None
 
     @property
     def density(self) -> np.ndarray:

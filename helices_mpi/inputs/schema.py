@@ -140,6 +140,7 @@ SECTIONS: dict[str, dict[str, Key]] = {
         "tolerance": Key(check.number(1e-14, 0.1)),
         "max_iterations": Key(check.integer(1, 10**9)),
         "smallest_cell": Key(check.boolean),
+        "mirror": Key(check.boolean),
     },
     "occupations": {"temperature": Key(check.number(1e-6, 1e6, "K"))},
     "kohn_sham": {

@@ -107,7 +107,8 @@ def plan_lines(plan: Plan, ranks: int, pools: int) -> Iterator[str]:
     nodes, n1, n2 = plan.grid.shape
     yield row("grid", f"{n1} × {n2} angles × {nodes} radii = {plan.grid.size:,} points")
     zone, solver = plan.zone, settings.solver
-    yield row("points", f"{len(zone.eta)} η × {len(zone.nu)} ν; after symmetry, {len(zone.points):,} to solve")
+    mirrored = f", and {len(zone.points) - plan.solves:,} from a mirror plane" if plan.mirror else ""
+    yield row("points", f"{len(zone.eta)} η × {len(zone.nu)} ν; after symmetry, {plan.solves:,} to solve{mirrored}")
     name = FASTEST if solver.method == "auto" else solver.method
     yield row("eigensolver", f"{name}, {counted(plan.bands, 'band')}, to a residual of {solver.tolerance:g}")
     sizes = " or ".join(str(size) for size in sorted({ranks // pools, -(-ranks // pools)}))

@@ -37,6 +37,12 @@ UNSETTLED = 5e-3
 PATIENCE = 14
 """After every so many steps we check that the second half of them has at least halved the error."""
 
+LOPSIDED = 1e-5
+"""The loop gives up a mirror once a step is more `lopsided` than this, in hartree per atom.
+
+That happens if the density lacks the symmetry of the atoms, or if the grid is too coarse to keep it.
+"""
+
 TIGHTENING = 0.05
 """In later steps the tolerance is this times the root of the last step's error."""
 
@@ -57,6 +63,8 @@ class Step:
     energy: float
     error: float
     bands: Bands | None = None
+    lopsided: float = 0.0
+    """How much more energy per atom the states of the twins have than those of their originals."""
 
 
 class Loop:
@@ -78,11 +86,13 @@ class Loop:
         """ρ and any magnetisation, on this rank's slab: the input of the next step."""
 
     def _discretise(self, plan: Plan) -> None:
-        self.store, self.space = Store(plan.zone, self.pools, self.watcher), Space(plan.basis, plan.grid, self.pools)
+        self.store = Store(plan.zone, self.pools, self.watcher, self.pools.world.broadcast(plan.mirror))
+        self.space = Space(plan.basis, plan.grid, self.pools)
         self._workspace = Workspace(plan.basis, plan.grid, self.pools.pool)
 
     def _place(self, plan: Plan) -> None:
         self.plan, structure = plan, plan.cell.structure
+        self.store.mirror = self.pools.world.broadcast(plan.mirror)
         with self._phase("potential"):
             self.functional = Functional(plan.settings, structure, plan.splines, self.space)
             self._atomic_densities = self._free_atoms()
@@ -144,6 +154,10 @@ class Loop:
             step = self._step(residual)
             # States that are too rough may not have felt the last change of the potential at all.
             converged = max(step.error, residual**2) <= self.options.tolerance
+            if abs(step.lopsided) > LOPSIDED:
+                self.watcher.say("The potential lacks the atoms' mirror plane, so from now on every point is solved.")
+                self.store.mirror, converged = None, False
+                self.mixer.history.clear()
             if converged and confirm:
                 step = self.confirmed(step)
                 converged = step.bands is not None
@@ -223,11 +237,21 @@ class Loop:
         with self._phase("potential"):
             after, integrate = self.functional.screening(electrons.densities), self.space.fields.integrate
             counted = integrate(np.sum(after.densities * before.potentials, axis=0))
-            energy = followed.band_energy - counted + after.energy - followed.heat
+            excess = self._excess_energy(electrons, before)
+            energy = followed.band_energy + excess - counted + after.energy - followed.heat
             change = after.densities - before.densities
             error = integrate(np.sum(change * self.mixer.metric(change), axis=0)) / 2
-            energy, error = self.pools.world.broadcast((energy, error / self.plan.cell.structure.shares.sum()))
-        return Step(hamiltonians, before, followed, electrons, after, energy, error)
+            atoms = self.plan.cell.structure.shares.sum()
+            energy, error, lopsided = self.pools.world.broadcast((energy, error / atoms, excess / atoms))
+        return Step(hamiltonians, before, followed, electrons, after, energy, error, lopsided=lopsided)
+
+    def _excess_energy(self, electrons: Electrons, screening: Screening) -> float:
+        """What the levels of the twins leave out, as the potential on the grid is not quite symmetric."""
+        if not self.store.mirror:
+            return 0.0
+        slab, excess = self.space.fields.slab, electrons.excess
+        own = 0.0 if excess is None else slab.integrate(np.sum(excess * screening.potentials, axis=0))
+        return float(self.pools.world.sum(own))
 
     def _say_step(self) -> None:
         (energy, error), size = self.steps[-1], self.plan.cell.size

@@ -76,7 +76,9 @@ class Path:
             moves = len(self._done["energies"])
             step = self.converge(confirm=not moves)
             loads, structure = loop.loads(step), loop.plan.cell.structure
-            forces, on_axis = broadcast((internal_forces(structure, loads.forces), loads.on_axis(structure.group)))
+            # The grid's own error should not cost the structure its mirror plane.
+            forces = mirror.symmetric_part(structure, loads.forces) if (mirror := loop.store.mirror) else loads.forces
+            forces, on_axis = broadcast((internal_forces(structure, forces), loads.on_axis(structure.group)))
             energy = step.energy * loop.plan.cell.size
             items = self._geometry.displacements, self._geometry.cell, forces, on_axis, energy
             done = {name: [*self._done[name], item] for name, item in zip(_HISTORY, items, strict=True)}

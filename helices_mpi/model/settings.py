@@ -55,6 +55,8 @@ class SolverSettings:
     max_iterations: int = 2000
     smallest_cell: bool = True
     """Whether to look for more symmetry than the input states, and work in that cell."""
+    mirror: bool = True
+    """Whether a self-consistent run that does so also takes some of its states from a mirror plane."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ def working_cell(settings: Settings) -> tuple[Cell, tuple[float, ...]]:
     """The smallest cell in which atoms with different moments stay apart, and the moment of each of its atoms."""
     structure = settings.structure
     moments = settings.spin.moments or (0.0,) * len(structure.species)
-    if _must_keep_cell(settings, moments):
+    if must_keep_cell(settings):
         return Cell.same(structure), moments
     if not any(moments):
         cell = smallest_cell(structure)
@@ -35,10 +35,11 @@ def described_like(cell: Cell, before: Cell) -> Cell:
     return replace(cell, structure=replace(cell.structure, group=group), shift=before.shift)
 
 
-def _must_keep_cell(settings: Settings, moments: tuple[float, ...]) -> bool:
+def must_keep_cell(settings: Settings) -> bool:
     """Whether the basis, the grid or the moments are defined in terms of the user's cell."""
     basis = settings.basis
     if basis.limits or basis.oversampling or basis.bessel_order == "fixed" or not settings.solver.smallest_cell:
         return True
     # A moment across the axis, on an atom on the axis, has none of the rotations that the atom has.
-    return settings.spin.direction != "axial" and bool(np.any(np.array(moments)[settings.structure.radii < ON_AXIS]))
+    on_axis = np.array(settings.spin.moments or 0.0) * (settings.structure.radii < ON_AXIS)
+    return settings.spin.direction != "axial" and bool(on_axis.any())

@@ -49,7 +49,7 @@ def product_seconds(plan: Plan, pool_size: int) -> float:
 
 def run_seconds(plan: Plan, ranks: int, pools: int) -> float:
     """The time of the slowest pool, at one geometry."""
-    settings, size, points = plan.settings, ranks // pools, len(plan.zone.points)
+    settings, size, points = plan.settings, ranks // pools, plan.solves
     loop = bool(settings.kohn_sham and not settings.saved)
     share = np.ceil(max(points * size / ranks, 1))
     search = max(EDGE_SOLVES / pools, EDGE_ROUNDS) if plan.zone.whole and settings.sampling.edges else 0

@@ -17,7 +17,7 @@ HEADROOM = 1.2
 
 def choose_pools(plan: Plan, ranks: int, memory: float) -> int:
     """The fastest number of pools among those that fit a rank's `memory` in bytes and PETSc's indices, or else 1."""
-    most = min(ranks, len(plan.zone.points))
+    most = min(ranks, plan.solves)
     counts = sorted({min(ranks // size, most) for size in range(1, ranks + 1)}, reverse=True)
     fitting = [count for count in counts if rank_memory(plan, ranks, count) <= 0.8 * memory]
     fitting = [count for count in fitting if not _overflow(plan, ranks // count)] or [1]

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from helices_mpi.basis.basis import Basis
 from helices_mpi.basis.grid import Grid
@@ -11,12 +14,13 @@ from helices_mpi.files.text import naming
 from helices_mpi.hamiltonian import libxc
 from helices_mpi.model.settings import Settings
 from helices_mpi.planning.basis import build_basis, check_vacuum, expected_waves, grading_for, room_to_move
-from helices_mpi.planning.cell import described_like, working_cell
+from helices_mpi.planning.cell import described_like, must_keep_cell, working_cell
 from helices_mpi.planning.grid import choose_grid
 from helices_mpi.planning.open_shells import spin_warnings
 from helices_mpi.planning.zone import Zone
 from helices_mpi.potentials.smooth import Spline, smoothed
 from helices_mpi.structure.atoms import Structure
+from helices_mpi.structure.mirror import Mirror, find_mirror
 from helices_mpi.structure.symmetry import Cell
 
 FAR, SLACK = 1.0, 0.25
@@ -43,6 +47,20 @@ class Plan:
     def cell(self) -> Cell:
         """The cell that the run works in."""
         return self.zone.cell
+
+    @cached_property
+    def mirror(self) -> Mirror | None:
+        """A mirror of the working cell that spares a self-consistent loop some of its points."""
+        settings, originals = self.settings, self.zone.originals
+        wanted = settings.kohn_sham and not settings.saved and settings.solver.mirror
+        if not wanted or must_keep_cell(settings) or np.array_equal(originals, np.arange(len(originals))):
+            return None
+        return find_mirror(self.cell.structure, self.moments)
+
+    @property
+    def solves(self) -> int:
+        """The number of points that symmetry leaves to solve."""
+        return len(np.unique(self.zone.originals)) if self.mirror else len(self.zone.points)
 
     @property
     def bands(self) -> int:

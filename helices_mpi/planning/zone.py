@@ -10,6 +10,7 @@ from helices_mpi.errors import InputError
 from helices_mpi.model.reversal import SAME_ETA, Reversal, spinor_offset, wrapped
 from helices_mpi.model.settings import SamplingSettings
 from helices_mpi.model.spin import Spin
+from helices_mpi.structure.mirror import half_steps
 from helices_mpi.structure.symmetry import Cell
 
 MOST_POINTS = 10_000_000
@@ -80,12 +81,40 @@ class Zone:
         """The share of the samples that each point stands for. They sum to one in each spin channel."""
         return np.bincount(self.members.ravel()) / self.samples
 
+    @cached_property
+    def with_mirror(self) -> Reversal:
+        """The symmetries of the points, if the structure has a mirror."""
+        return replace(self.reversal, mirror=half_steps(self.cell.structure.group))
+
+    @cached_property
+    def originals(self) -> np.ndarray:
+        """For each point, the index of the one that is solved for it if the structure has a mirror.
+
+        That is its own index if the mirror would take any sample to a point that is none, as the density then lacks it.
+        """
+        own = np.arange(len(self.points))
+        if self.with_mirror.mirror is None or self.reversal.spinors or not self.whole:
+            return own
+        nu, eta, spin = (np.array(column) for column in zip(*self.points, strict=True))
+        images = self.reversal.representative(nu, self.with_mirror.mirrored(nu, eta))[1]
+        keys, wanted = ((spin * self.reversal.order + nu) * 2**32 + _rounded(each) for each in (eta, images))
+        order = np.argsort(keys)
+        partners = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
+        if not np.array_equal(keys[partners], wanted):
+            return own
+        return np.where(self.with_mirror.representative(nu, eta)[2] < 0, partners, own)
+
     def label(self, point: Point) -> Point:
         """A point of the working cell, as the user's cell labels it."""
         cell, order = self.cell, self.cell.structure.group.cyclic_order
         ours, theirs = _spinor_offsets(cell, self.reversal.spinors)
         eta = wrapped(cell.steps * (point.eta + ours) + cell.shift * point.nu % order / order - theirs)
         return Point(point.nu % (order // cell.turns), float(eta), point.spin)
+
+
+def _rounded(eta: np.ndarray) -> np.ndarray:
+    """A whole number for each η. No simple fraction lies on the border between two."""
+    return np.floor(eta * 2**30 + 0.3183).astype(np.int64) % 2**30
 
 
 def _spinor_offsets(cell: Cell, spinors: bool) -> tuple[float, float]:

@@ -110,7 +110,7 @@ def _work(plan: Plan, store: Store) -> Work:
     pools = store.pools
     products = int(pools.world.sum(store.products if pools.pool.rank == 0 else 0))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1.0 if sys.platform == "darwin" else 1024.0)
-    sizes = (plan.cell.size, len(plan.zone.points), plan.waves, plan.grid.size)
+    sizes = (plan.cell.size, store.solves, plan.waves, plan.grid.size)
     return Work(pools.world.size, pools.count, *sizes, products, float(pools.world.max(peak)))
 
 

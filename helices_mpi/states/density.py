@@ -18,14 +18,19 @@ def electrons_of(store: Store, weights: np.ndarray, workspace: Workspace, compon
     """
     states = partial(store.occupied, weights)
     densities = np.zeros((1 + components, *workspace.slab.shape))
+    points, twins = store.zone.points, store.twins()
+    signs = {points[index]: sign for pair in twins.items() for index, sign in zip(pair, (-1, 1), strict=True)}
+    excess = np.zeros(densities.shape) if twins else None
     for waves, vectors, charges in states():
         transform = transform_for(workspace, waves)
         if isinstance(transform, SpinorTransform):
-            densities += transform.densities(vectors, charges, magnetic=components > 0)
+            own = transform.densities(vectors, charges, magnetic=components > 0)
         else:
-            density = transform.density(vectors, charges)
-            densities[0] += density
-            densities[1:] += waves.point.spin * density
+            own = transform.density(vectors, charges)[None]
+            own = np.concatenate([own, waves.point.spin * own]) if components else own
+        densities += own
+        if excess is not None and waves.point in signs:
+            excess += signs[waves.point] * own
     for density in densities:
         density[...] = store.pools.sum_slabs(density, len(workspace.grid.r))
-    return Electrons(workspace.grid, densities, states)
+    return Electrons(workspace.grid, densities, states, excess)

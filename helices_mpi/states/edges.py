@@ -15,7 +15,7 @@ import numpy as np
 from helices_mpi.basis.waves import Point
 from helices_mpi.errors import ConvergenceError
 from helices_mpi.hamiltonian.hamiltonian import Hamiltonians
-from helices_mpi.model.reversal import wrapped
+from helices_mpi.model.reversal import SAME_ETA, Reversal, wrapped
 from helices_mpi.model.sampling import GOOD_PERIOD, circumference, period
 from helices_mpi.parallel.shares import spread
 from helices_mpi.results.result import Edges
@@ -55,8 +55,8 @@ class _Known(NamedTuple):
 def find_edges(store: Store, hamiltonians: Hamiltonians, bands: Bands, spin: int) -> Edges:
     """The edges of one spin channel over all η, for bands that sample the whole zone. Collective over all ranks."""
     zone, filling, method = store.zone, bands.filling, Method.of(bands.plan.settings.solver)
-    own, fermi_level = zone.spins == spin, filling.level_of(spin)
-    points = [point for point in zone.points if point.spin == spin]
+    own, fermi_level = (zone.spins == spin) & (store.originals == np.arange(len(zone.points))), filling.level_of(spin)
+    points = [zone.points[index] for index in np.flatnonzero(own)]
     middle = fermi_level if filling.by_spin else (filling.vbm + filling.cbm) / 2
     filled = (bands.table.values < middle).sum(axis=1)
     by_nu = {(point.nu, count) for point, count in zip(points, filled[own].tolist(), strict=True)}
@@ -69,7 +69,7 @@ def find_edges(store: Store, hamiltonians: Hamiltonians, bands: Bands, spin: int
     counts = dict(by_nu)
     for nu in np.unique(zone.reversal.representative(np.arange(zone.reversal.order), 0.0)[0]).tolist():
         counts.setdefault(nu, counts[points[0].nu])
-    search = _Search(store, hamiltonians, method, counts, {}, spin, spacing)
+    search = _Search(store, hamiltonians, method, counts, {}, store.reversal, spin, spacing)
     search.learn(points, _at_gap(table.values, table.slopes, filled)[own], store.owners[own].tolist(), sampled=True)
     return search.run(fermi_level)
 
@@ -102,6 +102,7 @@ class _Search:
     method: Method
     filled: dict[int, int]
     known: dict[Point, _Known]
+    reversal: Reversal
     spin: int
     spacing: float | None
     """The distance between the samples on a wide tube, where the search walks from line to line.
@@ -149,11 +150,11 @@ class _Search:
         return min(self.known, key=lambda point: side * self._value(point, side))
 
     def _point(self, nu: int, k: float) -> Point:
-        nus, etas, _ = self.store.zone.reversal.representative(nu, k / self._per_eta)
+        nus, etas, _ = self.reversal.representative(nu, k / self._per_eta)
         return Point(int(nus), float(etas), self.spin)
 
     def _rings(self, side: int) -> dict[int, list[Sample]]:
-        """Each ν's samples of side × its band, once round the zone; or half way, where time reversal gives the rest."""
+        """Each ν's samples of side × its band, once round the zone; or less, where symmetry gives the rest."""
         rings: dict[int, list[Sample]] = {nu: [] for nu in self.filled}
         for point, known in sorted(self.known.items()):
             if known.samples[side].value < np.inf:
@@ -162,10 +163,13 @@ class _Search:
 
     def _closed(self, nu: int, ring: list[Sample]) -> list[Sample]:
         first, last = ring[0], ring[-1]
-        if not self.store.zone.reversal.pairs_itself(nu):
+        if not (ends := self.reversal.ends(nu)):
             return [*ring, first._replace(k=first.k + self._per_eta)]
-        before = first._replace(k=-first.k, slope=-first.slope)
-        return [before, *ring, last._replace(k=self._per_eta - last.k, slope=-last.slope)]
+        before, after = (
+            sample._replace(k=2 * end * self._per_eta - sample.k, slope=-sample.slope)
+            for end, sample in zip(ends, (first, last), strict=True)
+        )
+        return [before, *ring, after]
 
     def _scan(self) -> list[Point]:
         points = []
@@ -209,10 +213,9 @@ class _Search:
         nu, eta = np.array([point[:2] for point in self.known]).T
         for side in (VALENCE, CONDUCTION):
             values, slopes = np.array([known.samples[side][1:3] for known in self.known.values()]).T
-            solved = Known(nu.astype(int), eta, values, slopes)
-            if zone.reversal.holds:
-                partners = Known(zone.reversal.partner(solved.nu), -eta, values, -slopes)
-                solved = Known(*map(np.concatenate, zip(solved, partners, strict=True)))
+            images = self.reversal.images(nu.astype(int), eta)
+            parts = [Known(line, place, values, sign * slopes) for line, place, sign in images]
+            solved = Known(*map(np.concatenate, zip(*parts, strict=True)))
             wanted = next_lines(solved, zone.cell.structure.group, self._radius, spacing)
             points += [self._point(line, place * self._per_eta) for line, place in wanted]
         return points
@@ -280,11 +283,10 @@ class _Search:
         return Edges(vbm, cbm, cbm - vbm, False, direct, *where, hole_mass, electron_mass)
 
     def _fold_together(self, top: Point, bottom: Point) -> bool:
-        """Whether the user's cell gives both the same label, or time-reversed ones."""
+        """Whether the user's cell gives both the same label, or ones that symmetry pairs."""
         zone = self.store.zone
         a = zone.label(top)
-        reverse = Point(int(zone.reversal.partner(bottom.nu)), -bottom.eta)
-        partners = map(zone.label, [bottom, reverse] if zone.reversal.holds else [bottom])
+        partners = (zone.label(Point(int(nu), float(eta))) for nu, eta, _ in self.reversal.images(*bottom[:2]))
         return any(
             a.nu == b.nu and abs(wrapped(a.eta - b.eta)) * self._per_eta < NEAR * zone.cell.steps for b in partners
         )
@@ -295,7 +297,7 @@ class _Search:
         shared = top.nu == bottom.nu and abs(top.eta - bottom.eta) * self._per_eta < step / 2
         points = [top] if shared else [top, bottom]
 
-        # The curvature comes from the slopes to each side. Time reversal may give one side from the other.
+        # The curvature comes from the slopes to each side. Symmetry may give one side from the other.
         tasks = [(point, way * step) for point in points for way in (1, -1)[: 2 - self._is_own_partner(point)]]
 
         def bend(place: int) -> np.ndarray:
@@ -312,7 +314,7 @@ class _Search:
         return [float(1 / bent) if bent > 1 / HEAVIEST else np.inf for bent in (-first[0], last[1])]
 
     def _is_own_partner(self, point: Point) -> bool:
-        return bool(self.store.zone.reversal.pairs_itself(point.nu) and 2 * point.eta % 1 == 0)
+        return any(abs(point.eta - end) <= SAME_ETA for end in self.reversal.ends(point.nu) or ())
 
 
 def _beside(solved: list[Point], point: Point) -> list[Point]:

@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from helices_mpi.basis.mirrored import mirrored
 from helices_mpi.basis.waves import Point, Waves
 from helices_mpi.errors import ConvergenceError, HelicesError
 from helices_mpi.hamiltonian.hamiltonian import Hamiltonian, Hamiltonians
 from helices_mpi.hamiltonian.term import Occupied
+from helices_mpi.model.reversal import Reversal
 from helices_mpi.parallel.pools import Pools
 from helices_mpi.parallel.shares import owners
 from helices_mpi.planning.zone import Zone
@@ -20,6 +22,7 @@ from helices_mpi.solvers.walk import Solved, floor_from, start_from
 from helices_mpi.states.basis_errors import basis_errors
 from helices_mpi.states.spins import with_spins
 from helices_mpi.states.watcher import Watcher
+from helices_mpi.structure.mirror import Mirror
 
 FLOOR_LOSS = 0.03
 """To save a probe, we accept a floor that is lower by this much, in hartree."""
@@ -58,11 +61,16 @@ class Store:
 
     `follow` improves the states roughly, as a self-consistent step needs. `solve` converges them and checks that no
     level is missed. Either starts from what the other left.
+
+    With a `mirror`, some points are *twins*. They are not solved, but get the mirror images of the states of their
+    *originals*, in the same pool. The mirror may be replaced as the atoms move, and with None all points are solved.
     """
 
-    def __init__(self, zone: Zone, pools: Pools, watcher: Watcher) -> None:
-        self.zone, self.pools, self.watcher = zone, pools, watcher
-        self.owners = owners(point_costs(zone.points), pools.sizes.astype(float))
+    def __init__(self, zone: Zone, pools: Pools, watcher: Watcher, mirror: Mirror | None = None) -> None:
+        self.zone, self.pools, self.watcher, self.mirror = zone, pools, watcher, mirror
+        self._originals = zone.originals if mirror else np.arange(len(zone.points))
+        solved, places = np.unique(self._originals, return_inverse=True)
+        self.owners = owners(point_costs([zone.points[index] for index in solved]), pools.sizes.astype(float))[places]
         self.mine: list[int] = np.flatnonzero(self.owners == pools.index).tolist()
         self.states: dict[Point, Solved] = {}
         """The latest states of this pool's points."""
@@ -73,6 +81,26 @@ class Store:
         self._sampled = {zone.points[index] for index in self.mine}
         self._etas: dict[tuple[int, int], list[float]] = defaultdict(list)
         self._resumable = False
+
+    @property
+    def originals(self) -> np.ndarray:
+        """For each point, the index of the one that is solved for it."""
+        return self._originals if self.mirror else np.arange(len(self._originals))
+
+    @property
+    def solves(self) -> int:
+        """The number of points that are no twins."""
+        return len(np.unique(self.originals))
+
+    @property
+    def reversal(self) -> Reversal:
+        """The symmetries that are in use."""
+        return self.zone.with_mirror if self.solves < len(self.zone.points) else self.zone.reversal
+
+    def twins(self) -> dict[int, int]:
+        """The index of the twin of each of this pool's points that has one."""
+        pairs = zip(self.originals[self.mine].tolist(), self.mine, strict=True)
+        return {original: index for original, index in pairs if original != index}
 
     def resume(self, hamiltonians: Hamiltonians) -> None:
         """Take the points from any checkpoint, and save new ones from now on.
@@ -87,16 +115,18 @@ class Store:
 
         Returns them as (points, levels), padded with ∞. Collective over all ranks.
         """
-        values = np.zeros((len(counts), counts.max()))
+        values, twins, wanted = np.zeros((len(counts), counts.max())), self.twins(), self._to_solve(counts)
         self._checked.clear()
         self._etas.clear()
 
         def work() -> None:
-            for index in self.mine:
-                values[index] = np.inf
-                if counts[index]:
-                    found = self._follow_point(hamiltonians, method, index, int(counts[index]))
-                    values[index, : len(found)] = found
+            values[self.mine] = np.inf
+            for index, count in wanted.items():
+                if count:
+                    found = self._follow_point(hamiltonians, method, index, count)
+                    values[[index, twins.get(index, index)], : len(found)] = found
+                    if index in twins and len(found):
+                        self._reflect(hamiltonians, index, twins[index])
                     self.watcher.solved(None)
 
         self.together(work)
@@ -104,13 +134,15 @@ class Store:
 
     def solve(self, hamiltonians: Hamiltonians, method: Method, counts: np.ndarray, task: str = "Solving") -> Table:
         """Give each sampled point at least its count of levels, or all that it has. Collective over all ranks."""
-        points, watcher = self.zone.points, self.watcher
+        points, watcher, twins, wanted = self.zone.points, self.watcher, self.twins(), self._to_solve(counts)
 
         def work() -> None:
-            lacking = [index for index in self.mine if self._lacks(points[index], counts[index])]
+            lacking = [index for index, count in wanted.items() if self._lacks(points[index], count)]
             for done, index in enumerate(lacking):
                 watcher.progress(task, done, len(lacking))
-                state = self.solve_point(hamiltonians, method, points[index], int(counts[index]))
+                state = self.solve_point(hamiltonians, method, points[index], wanted[index])
+                if index in twins:
+                    self._reflect(hamiltonians, index, twins[index])
                 watcher.solved(state if self._resumable else None)
             watcher.progress(task, len(lacking), len(lacking))
 
@@ -173,17 +205,37 @@ class Store:
                 state = self.states[self.zone.points[index]]
                 yield Occupied(state.waves.light(), state.levels.vectors[levels], weights[index, levels])
 
+    def _to_solve(self, counts: np.ndarray) -> dict[int, int]:
+        """The indices of this pool's points that are no twins, each with the levels that it or its twin needs."""
+        most = counts.copy()
+        np.maximum.at(most, originals := self.originals, counts)
+        return {index: int(most[index]) for index in self.mine if originals[index] == index}
+
+    def _reflect(self, hamiltonians: Hamiltonians, original: int, twin: int) -> None:
+        """Give a twin the images of its original's latest states."""
+        assert self.mirror
+        state, point = self.states[self.zone.points[original]], self.zone.points[twin]
+        waves = self.states[point].waves.light() if point in self.states else hamiltonians.waves(point)
+        levels = replace(state.levels, vectors=mirrored(self.mirror, state.waves.light(), state.levels.vectors, waves))
+        image = replace(state, waves=waves.light(), levels=levels)
+        if isinstance(image, State):
+            self._register(replace(image, slopes=-image.slopes))
+        else:
+            self.states[point] = image
+
     def _hamiltonian(self, hamiltonians: Hamiltonians, point: Point) -> Hamiltonian:
         state = self.states.get(point)
         return hamiltonians.on(state.waves.light()) if state else hamiltonians.at(point)
 
     def _keep(self, hamiltonian: Hamiltonian, levels: Levels) -> State:
-        waves, point = hamiltonian.waves, hamiltonian.waves.point
-        if point not in self._checked:
-            insort(self._etas[point.nu, point.spin], point.eta)
+        waves = hamiltonian.waves
         errors = basis_errors(waves, levels.values, levels.vectors)
         vectors, spins = with_spins(waves, levels)
-        state = State(waves.light(), levels, hamiltonian.slopes(vectors), errors, spins)
+        return self._register(State(waves.light(), levels, hamiltonian.slopes(vectors), errors, spins))
+
+    def _register(self, state: State) -> State:
+        if (point := state.point) not in self._checked:
+            insort(self._etas[point.nu, point.spin], point.eta)
         self.states[point] = self._checked[point] = state
         return state
 

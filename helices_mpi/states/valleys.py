@@ -21,7 +21,7 @@ MOST_CONSIDERED = 300
 
 
 class Known(NamedTuple):
-    """Arrays over the solved points and their time-reversed partners. The slopes are along κ."""
+    """Arrays over the solved points and their images under symmetry. The slopes are along κ."""
 
     nu: np.ndarray
     eta: np.ndarray

@@ -49,19 +49,19 @@ TIGHTENING = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One pass: the potential of `before` gave the `electrons`, whose density gives `after`.
+    """One pass: the potential of `before` gave the `electrons`. Only a converged step has their own potential, `after`.
 
-    `energy` is their free energy in the working domain, and `error` is what the tolerance applies to. A step that
-    solved all the bands, and searched for missed levels, has them in `bands`.
+    `energy` is their free energy in the working domain, or without `after` Harris and Foulkes's estimate of it. `error`
+    is what the tolerance applies to. A step that solved all the bands, and searched for missed levels, has `bands`.
     """
 
     hamiltonians: Hamiltonians
     before: Screening
     followed: Followed
     electrons: Electrons
-    after: Screening
     energy: float
     error: float
+    after: Screening | None = None
     bands: Bands | None = None
     lopsided: float = 0.0
     """How much more energy per atom the states of the twins have than those of their originals."""
@@ -161,6 +161,8 @@ class Loop:
             if converged and confirm:
                 step = self.confirmed(step)
                 converged = step.bands is not None
+            elif converged:
+                step = self._completed(step)
             self.steps.append((step.energy, step.error))
             self._say_step()
             if converged:
@@ -171,7 +173,7 @@ class Loop:
             if stalled or step.error > UNSETTLED:
                 self._counts = None
             with self._phase("potential"):
-                self.mixer.add(self.densities, step.after.densities - self.densities)
+                self.mixer.add(self.densities, step.electrons.densities - self.densities)
                 mixed, nodes = self.mixer.next_densities(step.followed.fermi_states), len(self.plan.grid.r)
                 # Rounding differs between pools, and must not let their densities drift apart.
                 self.densities = np.stack([self.pools.sum_slabs(field, nodes) for field in mixed]) / self.pools.count
@@ -186,7 +188,7 @@ class Loop:
             bands = solve_bands(self.plan, self.store, step.hamiltonians, *needed(self.plan, step.followed))
         step = self._evaluated(step.hamiltonians, step.before, occupy(self.plan, bands.table.values))
         if step.error <= 2 * self.options.tolerance:
-            return replace(step, bands=bands)
+            return replace(self._completed(step), bands=bands)
         self.mixer.history.clear()
         self._counts = step.followed.counts
         return step
@@ -196,6 +198,8 @@ class Loop:
 
         They include the correction of Chan, Bohnen and Ho, Phys. Rev. B 47, 4771 (1993), for what the loop left undone.
         """
+        if step.after is None:
+            raise ValueError("the step has not converged")
         with self._phase("forces"):
             # The atoms carry the local polarisation along. Where a spin has no electrons, its potential is only noise.
             changes, densities = step.after.potentials - step.before.potentials, step.after.densities
@@ -235,15 +239,22 @@ class Loop:
         with self._phase("density"):
             electrons = electrons_of(self.store, followed.weights, self._workspace, self.plan.settings.spin.components)
         with self._phase("potential"):
-            after, integrate = self.functional.screening(electrons.densities), self.space.fields.integrate
-            counted = integrate(np.sum(after.densities * before.potentials, axis=0))
-            excess = self._excess_energy(electrons, before)
-            energy = followed.band_energy + excess - counted + after.energy - followed.heat
-            change = after.densities - before.densities
+            integrate, excess = self.space.fields.integrate, self._excess_energy(electrons, before)
+            counted = integrate(np.sum(before.densities * before.potentials, axis=0))
+            energy = followed.band_energy + excess - counted + before.energy - followed.heat
+            change = electrons.densities - before.densities
             error = integrate(np.sum(change * self.mixer.metric(change), axis=0)) / 2
             atoms = self.plan.cell.structure.shares.sum()
             energy, error, lopsided = self.pools.world.broadcast((energy, error / atoms, excess / atoms))
-        return Step(hamiltonians, before, followed, electrons, after, energy, error, lopsided=lopsided)
+        return Step(hamiltonians, before, followed, electrons, energy, error, lopsided=lopsided)
+
+    def _completed(self, step: Step) -> Step:
+        """The step with `after`, and with the Kohn-Sham energy of its electrons."""
+        with self._phase("potential"):
+            before, after = step.before, self.functional.screening(step.electrons.densities)
+            linear = self.space.fields.integrate(np.sum((after.densities - before.densities) * before.potentials, 0))
+            energy = self.pools.world.broadcast(step.energy + after.energy - before.energy - linear)
+        return replace(step, after=after, energy=energy)
 
     def _excess_energy(self, electrons: Electrons, screening: Screening) -> float:
         """What the levels of the twins leave out, as the potential on the grid is not quite symmetric."""

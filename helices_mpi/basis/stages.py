@@ -144,11 +144,14 @@ class GradedStage:
         out[...] = arrays.by_wave.T
 
     def fill(self, cells: np.ndarray, chunk: Chunk) -> None:
-        chunk.modes.view(np.uint8).fill(0)
+        chunk.modes.ravel("K").view(np.uint8).fill(0)
         chunk.modes.T[self._angles] = self._part(chunk)
 
     def drain(self, chunk: Chunk, cells: np.ndarray) -> None:
-        self._part(chunk).T[...] = chunk.modes.take(self._angles, axis=1, mode="clip")
+        if chunk.modes.flags.c_contiguous:
+            self._part(chunk).T[...] = chunk.modes.take(self._angles, axis=1, mode="clip")
+        else:
+            self._part(chunk)[...] = chunk.modes.T.take(self._angles, axis=0, mode="clip")
 
     def _part(self, chunk: Chunk) -> np.ndarray:
         """(all modes, the chunk's nodes × bands)"""

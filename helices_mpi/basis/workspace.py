@@ -20,6 +20,9 @@ from helices_mpi.parallel.transpose import Transpose
 CHUNK_POINTS = 12_000
 """Radial nodes go through the FFTs in chunks of about this many double-precision values, which stay in the L2 cache."""
 
+SMALL_PLANE = 36
+"""With a graded basis and up to so many angles each way, FFTW is faster across a chunk's planes than within each."""
+
 BLOCK_POINTS = 1_200_000
 """Bands are transformed together until a rank holds this many values. Wider matrix products would be no faster."""
 
@@ -30,6 +33,7 @@ class Chunk:
 
     On several ranks, `modes` is a staging array, and `arrival` says where its cells lie among the `Buffers`' cells.
     With a graded basis it has a padded plane of n₁ × `row` for each (node, band), in which FFTW is twice as fast.
+    For small planes it is transposed in memory.
     """
 
     nodes: slice
@@ -135,6 +139,9 @@ class Workspace:
                 array.view(cells.dtype)[:size].reshape(count * bands, -1) for array in (self._stage, self._values)
             ]
             a, b = (each[:, : n1 * self.row].reshape(count, bands, n1, self.row)[..., :n2] for each in planes)
+            if max(n1, n2) <= SMALL_PLANE:
+                across = self._stage.view(cells.dtype)[: n1 * n2 * count * bands].reshape(-1, count * bands)
+                planes[0], a = across.T, across.reshape(n1, n2, count, bands).transpose(2, 3, 0, 1)
             return Chunk(nodes, planes[0], b.transpose(1, 0, 2, 3), None, *self._plans(a, b, (2, 3)))
         if self.team.size > 1:
             modes, arrival = (

@@ -5,7 +5,6 @@ import warnings
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from helices_mpi.errors import InputError
 from helices_mpi.model.reversal import Reversal
@@ -162,6 +161,8 @@ def links(
 
     Each sample is its energies, its slopes times the distance between the two, and its spins.
     """
+    from scipy.optimize import linear_sum_assignment
+
     (energy, step, spin), (next_energy, next_step, next_spin) = (part[:, None] for part in left), right
     cost = np.abs(next_energy - energy - (next_step + step) / 2) + _BEND * np.abs(next_step - step)
     cost += 1e3 * ((next_energy < gap) != (energy < gap)) + _FLIPS[spinors] * np.abs(next_spin - spin)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 from scipy.special import ive, kve
 
 _DEGREE = 7
@@ -24,6 +23,8 @@ class Modes:
 
     def on_columns(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> np.ndarray:
         """The complex field (..., len(z)) at the heights z above each point (x, y); x and y broadcast."""
+        from scipy.interpolate import make_interp_spline
+
         x, y = np.broadcast_arrays(x, y)
         radius, angle = np.hypot(x, y).ravel(), np.arctan2(y, x).ravel()
         inside = np.flatnonzero((radius >= self.walls[0]) & (radius < self.walls[1]))
@@ -67,6 +68,8 @@ class OpenField:
     @classmethod
     def of(cls, modes: Modes) -> "OpenField":
         """Each mode goes on as K_l(κr) out to twice the outer wall, and as I_l(κr) within an inner one."""
+        from scipy.interpolate import make_interp_spline
+
         (inner, outer), regions = modes.walls, [modes]
         nodes, values = modes._continued()
         spline = make_interp_spline(nodes, values, min(_DEGREE, len(nodes) - 1))

@@ -60,7 +60,7 @@ def occupy(plan: Plan, values: np.ndarray) -> Followed:
         spins = np.broadcast_to(zone.spins[members, None], levels.shape)
         filling = fill_each_spin(levels, spins, spin_counts(count, settings.spin.total / settings.electrons), kt)
     weights = np.zeros(values.shape)
-    np.add.at(weights, members, filling.occupations[:, :-1] * each)
+    weights[members] = filling.occupations[:, :-1] * (each * np.bincount(members)[members, None])
     weights[np.isinf(values)] = 0
     width, fermi_levels = max(BROADENING, 2 * kt), np.array([filling.level_of(spin) for spin in zone.spins])
     states = np.exp(-(((levels - fermi_levels[members, None]) / width) ** 2)).sum() * each / (np.sqrt(np.pi) * width)

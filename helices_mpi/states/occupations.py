@@ -8,6 +8,9 @@ from scipy.special import expit, log_expit
 
 from helices_mpi.model.spin import DOWN, UP
 
+NEWTON_STEPS = 16
+"""Newton's method usually finds the Fermi level in a few steps. After this many, we only bisect."""
+
 
 @dataclass(frozen=True, eq=False)
 class Filling:
@@ -44,7 +47,8 @@ def fill(levels: np.ndarray, count: float, kt: float) -> Filling:
     fermi_level = _fermi_level(ordered, count, kt)
     x = (fermi_level - levels) / kt
     occupations = expit(x)
-    entropy = -np.sum(occupations * log_expit(x) + expit(-x) * log_expit(-x))
+    x = x[np.abs(x) < 100]
+    entropy = -np.sum(expit(x) * log_expit(x) + expit(-x) * log_expit(-x))
     vbm, cbm = ordered[math.ceil(count) - 1], ordered[math.floor(count)]
     return Filling(occupations, fermi_level, float(vbm), float(cbm), float(entropy))
 
@@ -72,7 +76,7 @@ def spin_counts(count: float, polarisation: float) -> tuple[float, float]:
 
 
 def _fermi_level(ordered: np.ndarray, count: float, kt: float) -> float:
-    """Bisect on the logarithms of the electrons above the filled levels and the holes in them.
+    """Balance the logarithms of the electrons above the filled levels and the holes in them.
 
     In a wide gap the total count is right to rounding error at any μ, but this balance still has one root.
     """
@@ -81,9 +85,22 @@ def _fermi_level(ordered: np.ndarray, count: float, kt: float) -> float:
     low, high = ordered[max(filled - 1, 0)] - 50 * kt, ordered[filled] + 50 * kt
     near = slice(*np.searchsorted(ordered, [low - 50 * kt, high + 50 * kt]))
     below, above = ordered[near.start : filled], ordered[filled : near.stop]
-    for _ in range(64):
-        middle = (low + high) / 2
-        holes = np.logaddexp.reduce(log_expit((below - middle) / kt), initial=rest)
-        electrons = np.logaddexp.reduce(log_expit((middle - above) / kt))
-        low, high = (middle, high) if electrons < holes else (low, middle)
-    return float((low + high) / 2)
+    level = (low + high) / 2
+    for step in range(80):
+        holes, falling = _log_count((below - level) / kt, rest)
+        electrons, rising = _log_count((level - above) / kt, -np.inf)
+        low, high = (level, high) if electrons < holes else (low, level)
+        change = kt * (holes - electrons) / max(falling + rising, 1e-100)
+        if min(abs(change), high - low) <= 4e-16 * (abs(level) + kt):
+            break
+        level = level + change if low < level + change < high and step < NEWTON_STEPS else (low + high) / 2
+    return float(level)
+
+
+def _log_count(x: np.ndarray, rest: float) -> tuple[float, float]:
+    """ln(e^rest + Σ expit(x)), and its derivative as all x rise together."""
+    logs = log_expit(x)
+    largest = logs.max(initial=rest)
+    terms = np.exp(logs - largest)
+    total = terms.sum() + np.exp(rest - largest)
+    return float(largest + np.log(total)), float(terms @ expit(-x) / total)

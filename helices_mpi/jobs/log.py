@@ -109,6 +109,8 @@ def plan_lines(plan: Plan, ranks: int, pools: int) -> Iterator[str]:
     zone, solver = plan.zone, settings.solver
     mirrored = f", and {len(zone.points) - plan.solves:,} from a mirror plane" if plan.mirror else ""
     yield row("points", f"{len(zone.eta)} η × {len(zone.nu)} ν; after symmetry, {plan.solves:,} to solve{mirrored}")
+    if other := plan.with_mirrored_samples():
+        yield row("", f"With sampling.eta = {len(other.zone.eta)}, a mirror plane would leave only {other.solves:,}.")
     name = FASTEST if solver.method == "auto" else solver.method
     yield row("eigensolver", f"{name}, {counted(plan.bands, 'band')}, to a residual of {solver.tolerance:g}")
     sizes = " or ".join(str(size) for size in sorted({ranks // pools, -(-ranks // pools)}))

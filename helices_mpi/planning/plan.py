@@ -17,7 +17,7 @@ from helices_mpi.planning.basis import build_basis, check_vacuum, expected_waves
 from helices_mpi.planning.cell import described_like, must_keep_cell, working_cell
 from helices_mpi.planning.grid import choose_grid
 from helices_mpi.planning.open_shells import spin_warnings
-from helices_mpi.planning.zone import Zone
+from helices_mpi.planning.zone import MOST_POINTS, Zone
 from helices_mpi.potentials.smooth import Spline, smoothed
 from helices_mpi.structure.atoms import Structure
 from helices_mpi.structure.mirror import Mirror, find_mirror
@@ -61,6 +61,17 @@ class Plan:
     def solves(self) -> int:
         """The number of points that symmetry leaves to solve."""
         return len(np.unique(self.zone.originals)) if self.mirror else len(self.zone.points)
+
+    def with_mirrored_samples(self) -> "Plan | None":
+        """The plan with the next count of η that a mirror can use, if that has clearly fewer points to solve."""
+        settings, zone = self.settings, self.zone
+        if self.mirror or not (settings.kohn_sham and zone.whole) or zone.with_mirror.mirror is None:
+            return None
+        count = -(-len(zone.eta) // len(zone.nu)) * len(zone.nu)
+        if count > 1.6 * len(zone.eta) or 1.6 * zone.samples > MOST_POINTS:
+            return None
+        other = replace(self, zone=Zone.of(replace(settings.sampling, eta=count), self.cell, settings.spin))
+        return other if other.mirror and other.solves < 0.8 * self.solves else None
 
     @property
     def bands(self) -> int:

@@ -9,6 +9,7 @@ from support import compute, hamiltonians_of, helices, write_input
 
 from helices_mpi.basis.mirrored import mirrored
 from helices_mpi.inputs.reader import settings_from
+from helices_mpi.jobs.log import plan_lines
 from helices_mpi.kohn_sham import loop
 from helices_mpi.model.reversal import Reversal, wrapped
 from helices_mpi.planning.plan import plan_for
@@ -66,6 +67,21 @@ def test_the_mirror_is_found_and_a_tiny_move_off_it_loses_it(structure, vertical
 def test_a_twist_samples_that_are_not_mirrored_or_spinors_use_no_mirror(sections):
     plan = plan_of(polar(**sections))
     assert plan.mirror is None and plan.solves == len(plan.zone.points)
+
+
+def test_the_log_names_a_count_that_lets_a_tube_use_its_mirror():
+    tube = {
+        "structure": {"nanotube": [8, 0]},
+        "potentials": {"C": "gth"},
+        "basis": {"cutoff": 4},
+        "kohn_sham": {"functional": "lda"},
+    }
+    default, advised = plan_of(tube), plan_of(changed(tube, sampling={"eta": 32}))
+    assert default.mirror is None and advised.solves < 0.7 * default.solves
+    advice = f"With sampling.eta = 32, a mirror plane would leave only {advised.solves}."
+    assert advice in "".join(plan_lines(default, 1, 1))
+    for plan in (advised, plan_of(changed(tube, structure={"torsion": 1.0}))):
+        assert "With sampling.eta" not in "".join(plan_lines(plan, 1, 1))
 
 
 def test_a_mirror_must_keep_the_moments():

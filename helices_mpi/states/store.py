@@ -24,6 +24,9 @@ from helices_mpi.states.spins import with_spins
 from helices_mpi.states.watcher import Watcher
 from helices_mpi.structure.mirror import Mirror
 
+TWIN_COST = 0.3
+"""A twin's density and forces take this share of the time of a point that is solved."""
+
 FLOOR_LOSS = 0.03
 """To save a probe, we accept a floor that is lower by this much, in hartree."""
 
@@ -70,7 +73,8 @@ class Store:
         self.zone, self.pools, self.watcher, self.mirror = zone, pools, watcher, mirror
         self._originals = zone.originals if mirror else np.arange(len(zone.points))
         solved, places = np.unique(self._originals, return_inverse=True)
-        self.owners = owners(point_costs([zone.points[index] for index in solved]), pools.sizes.astype(float))[places]
+        costs = point_costs([zone.points[index] for index in solved]) + TWIN_COST * (np.bincount(places) - 1)
+        self.owners = owners(costs, pools.sizes.astype(float))[places]
         self.mine: list[int] = np.flatnonzero(self.owners == pools.index).tolist()
         self.states: dict[Point, Solved] = {}
         """The latest states of this pool's points."""

@@ -11,6 +11,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import timing  # isort: skip
@@ -164,7 +165,8 @@ class Model:
         writing = self.laying_out + self.copying / writers + 2 * (writers * OPENING + self.file_bytes / DISK)
         return {
             "points": mine * ideal,
-            "copying and repeated work": mine * (steady - ideal),
+            # A small slab may fit the cache and so beat the ideal, but the model takes no credit for that.
+            "copying and repeated work": mine * max(steady - ideal, 0),
             "first points": sum(account["seconds"] - steady for account in solved),
             "messages": sum(map(messages, [once, *solved])) + across,
             "edges": sum(count * (account["seconds"] + messages(account)) for count, account in search),
@@ -178,19 +180,23 @@ def writing(outcome: Outcome) -> float:
         return seconds_of(lambda: write_outcome(Path(folder, "a.h5"), outcome, Team.alone(), False), time.perf_counter)
 
 
-def measure(document: timing.Document, edges: list[Counter], quick: bool) -> Model:
+def measure(document: timing.Document, edges: list[Counter], quick: bool, rounds: int) -> Model:
+    """The sizes of pool take turns, and each account's best time in so many rounds counts."""
     full, plan = with_points(document, POINTS), with_points(document, MEASURED)
     step = 0.5 / len(full.zone.points) * len({point.nu for point in full.zone.points})
     points = [Point(0, 0.2 + place * step) for place in range(len(plan.zone.points))]
     plan, tape, accounts = replace(plan, zone=replace(plan.zone, points=points)), replay.Tape(), {}
     nodes = plan.grid.shape[0]
     # Each of these sizes is the smallest that gives a rank at most so many radial nodes.
-    for size in sorted({1, *(-(-nodes // most) for most in ((4,) if quick else (1, 2, 3, 4, 6, 12)))}):
+    sizes = sorted({1, *(-(-nodes // most) for most in ((4,) if quick else (1, 2, 3, 4, 6, 12)))})
+    for lap, size in product(range(rounds), sizes):
         found, outcome = replay.measured(plan, size, tape)
-        accounts[size] = [found[name] for name in (*replay.ACCOUNTS, *points)]
+        latest = [found[name] for name in (*replay.ACCOUNTS, *points)]
+        pairs = zip(accounts.get(size, latest), latest, strict=True)
+        accounts[size] = [min(pair, key=lambda account: account["seconds"]) for pair in pairs]
         seconds = ", ".join(f"{account['seconds']:.3g}" for account in accounts[size])
         print(f"  a pool of {size}: {seconds} s for {', '.join(replay.ACCOUNTS)}, and each point", flush=True)
-        if size == 1:
+        if (lap, size) == (0, 1):
             real = outcome
     levels = np.resize(real.result.bands.eigenvalues[0, 0, :: plan.cell.size], plan.levels(plan.bands))
     table = levels + np.linspace(0, 0.01, len(full.zone.points))[:, None]
@@ -226,14 +232,16 @@ def project(name: str, model: Model) -> None:
 def main() -> None:
     parser, parts = timing.options(__doc__), ["balance", "empirical", "kohn-sham"]
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--rounds", type=int, default=3, help="time each size of pool this often")
     arguments = parser.parse_args()
+    rounds = 1 if arguments.quick else max(arguments.rounds, 1)
     if "balance" in arguments.only:
         balance(arguments.quick)
     if names := [name for name in parts[1:] if name in arguments.only]:
         edges = rounds_for_edges(arguments.quick)
         print(f"\nThe search for the edges has the rounds {[dict(solves) for solves in edges]}.")
         for name in names:
-            project(name, measure(job(name, arguments.quick), edges, arguments.quick))
+            project(name, measure(job(name, arguments.quick), edges, arguments.quick, rounds))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from helices_mpi.model.settings import SolverSettings
 from helices_mpi.solvers.probe import probe as look_outside
 from helices_mpi.solvers.refine import refined
 from helices_mpi.solvers.shells import REFERENCE, TeterPayneAllan
-from helices_mpi.solvers.slepc import Found, Problem, is_dense, lowest_vectors
+from helices_mpi.solvers.slepc import FINISH, Found, Problem, can_finish, is_dense, lowest_vectors
 from helices_mpi.solvers.subspace import norms, random_vectors, ritz_pairs
 
 FROM_RANDOM = 2e-3
@@ -149,11 +149,26 @@ def _borne_out(hamiltonian: Hamiltonian, found: Found) -> bool:
     return bool(abs(length**2 - count) < 1e-9 and residual <= 1.25 * np.linalg.norm(found.residuals) + 1e-13)
 
 
+def _checked(hamiltonian: Hamiltonian, found: Found, count: int) -> Levels:
+    """SLEPc's answer if it is borne out, and otherwise the Ritz pairs of its vectors."""
+    if len(found.values) == count and _borne_out(hamiltonian, found):
+        return Levels(found.values, found.vectors, float(found.residuals.max()))
+    return _rayleigh_ritz(hamiltonian, found.vectors, count)
+
+
+def _suffice(levels: Levels, method: Method, count: int) -> bool:
+    return len(levels.values) == count and levels.residual <= method.tolerance
+
+
 def _converge(hamiltonian: Hamiltonian, method: Method, count: int, start: np.ndarray, seed: int) -> Levels:
     """`count` eigenpairs whose residuals have been checked."""
     problem, tolerance = problem_of(hamiltonian, method), 0.98 * method.tolerance
     if _can_refine(hamiltonian, method, count):
-        start = refined(hamiltonian, _filled(hamiltonian, start, count, seed), count, MARGIN * tolerance)[1]
+        _, start, residuals = refined(hamiltonian, _filled(hamiltonian, start, count, seed), count, MARGIN * tolerance)
+        if len(start) == count and residuals.max() <= tolerance and can_finish(hamiltonian.waves, count):
+            found = lowest_vectors(problem, FINISH, start.astype(complex, copy=False), tolerance)
+            if found and _suffice(levels := _checked(hamiltonian, found, count), method, count):
+                return levels
     start = start.astype(complex, copy=False)
     if len(start) > count:
         start = _rayleigh_ritz(hamiltonian, start, count).vectors
@@ -170,11 +185,7 @@ def _converge(hamiltonian: Hamiltonian, method: Method, count: int, start: np.nd
             continue
         if found is None:
             raise ConvergenceError("the eigensolver ran out of iterations")
-        if len(found.values) == count and _borne_out(hamiltonian, found):
-            levels = Levels(found.values, found.vectors, float(found.residuals.max()))
-        else:
-            levels = _rayleigh_ritz(hamiltonian, found.vectors, count)
-        if len(levels.values) == count and levels.residual <= method.tolerance:
+        if _suffice(levels := _checked(hamiltonian, found, count), method, count):
             return levels
         start, tolerance = levels.vectors, tolerance / 2
     raise ConvergenceError(f"the residual stays at {levels.residual:.1e}")

@@ -1,7 +1,7 @@
 """One call to a SLEPc eigensolver."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,12 @@ from helices_mpi.solvers.subspace import random_vectors
 
 FASTEST = "davidson"
 """What `auto` means; docs/performance.md has the measurement."""
+
+FINISH = "finish"
+"""The method for a start that has already converged."""
+
+MOST_TO_FINISH = 200_000
+"""It holds about ten copies of the vectors, so it is only used if they have at most this many entries."""
 
 SPARE_SEED = 2**31
 
@@ -45,6 +51,13 @@ class Found:
 def is_dense(waves: Waves, count: int) -> bool:
     """Whether so many levels are found by a dense solver, which cannot miss any."""
     return waves.size < DENSE_BELOW + 4 * count
+
+
+def can_finish(waves: Waves, count: int) -> bool:
+    """Whether `FINISH` may be used. The user's options for SLEPc, such as -eps_ncv, are meant for Davidson."""
+    if any(name.startswith("eps_") for name in libraries().petsc.Options().getAll()):
+        return False
+    return count * waves.size <= MOST_TO_FINISH
 
 
 def lowest_vectors(
@@ -158,6 +171,13 @@ def _lobpcg(solver: Any, problem: Problem, initial: np.ndarray, tolerance: float
     return initial
 
 
+def _finish(solver: Any, problem: Problem, initial: np.ndarray, tolerance: float) -> np.ndarray:
+    """At most one step of LOBPCG. It takes the products of a whole block at once, and Davidson takes them singly."""
+    _lobpcg(solver, replace(problem, max_iterations=1), initial, tolerance)
+    solver.setLOBPCGBlockSize(len(initial))
+    return initial
+
+
 def _krylov_schur(solver: Any, problem: Problem, initial: np.ndarray, tolerance: float) -> np.ndarray:
     """Set up Krylov-Schur. It takes only one starting vector, so it gets the sum of ours."""
     count = len(initial)
@@ -168,4 +188,4 @@ def _krylov_schur(solver: Any, problem: Problem, initial: np.ndarray, tolerance:
     return initial.sum(axis=0, keepdims=True)
 
 
-_CONFIGURE = {"davidson": _davidson, "lobpcg": _lobpcg, "krylov-schur": _krylov_schur}
+_CONFIGURE = {"davidson": _davidson, "lobpcg": _lobpcg, "krylov-schur": _krylov_schur, FINISH: _finish}

@@ -11,6 +11,8 @@ from helices_mpi.basis.waves import Point
 from helices_mpi.hamiltonian.hamiltonian import Hamiltonians
 from helices_mpi.model.spin import PAIRED, SPINOR
 from helices_mpi.parallel.team import Team
+from helices_mpi.solvers import levels
+from helices_mpi.solvers.petsc import libraries
 from helices_mpi.solvers.probe import probe
 from helices_mpi.solvers.refine import refined
 from helices_mpi.solvers.subspace import random_vectors
@@ -109,3 +111,44 @@ def test_poor_drafts_among_nearly_parallel_vectors_make_no_false_level(dense, mo
     monkeypatch.setattr(hamiltonian, "draft", lambda block: hamiltonian.apply(block) - 5 * block)
     start = np.concatenate([vectors[:4], random_vectors(hamiltonian.waves, 1, 2)])
     assert refined(hamiltonian, start, 5, 2e-3)[0] == pytest.approx(values[:5], abs=2e-3)
+
+
+@pytest.fixture
+def methods(monkeypatch):
+    """The methods that SLEPc is called with."""
+    names, real = [], levels.lowest_vectors
+    monkeypatch.setattr(levels, "lowest_vectors", lambda *given: names.append(given[1]) or real(*given))
+    return names
+
+
+def assert_solved(dense, tolerance=1e-7):
+    hamiltonian, matrix, values, _ = dense
+    start = random_vectors(hamiltonian.waves, 5, 0)
+    found = levels.lowest_levels(hamiltonian, levels.Method("auto", tolerance, 2000), 5, start)
+    assert found.values == pytest.approx(values[:5], abs=1e-11)
+    assert np.linalg.norm(found.vectors @ matrix.T - found.values[:, None] * found.vectors, axis=1).max() <= tolerance
+
+
+def test_slepc_confirms_a_converged_start_as_one_block(dense, methods):
+    assert_solved(dense)
+    assert methods == ["finish"]
+
+
+def test_a_start_that_only_claims_to_have_converged_goes_on_to_davidson(dense, methods, monkeypatch):
+    def boastful(hamiltonian, start, count, tolerance):
+        values, vectors, residuals = refined(hamiltonian, start, count, 2e-3)
+        return values, vectors, 0 * residuals
+
+    monkeypatch.setattr(levels, "refined", boastful)
+    assert_solved(dense)
+    assert methods[:2] == ["finish", "auto"]
+
+
+def test_the_users_options_for_slepc_reach_only_davidson(dense, methods):
+    options = libraries().petsc.Options()
+    options["eps_gd_plusk"] = 1
+    try:
+        assert_solved(dense)
+    finally:
+        del options["eps_gd_plusk"]
+    assert set(methods) == {"auto"}

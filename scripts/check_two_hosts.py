@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -109,10 +110,13 @@ def a_lost_host() -> str:
             assert job.poll() is None
             time.sleep(0.01)
         # The rank on this host is held up, so that the job cannot end before the second run has looked at it.
-        os.kill(int(Path("pid").read_text()), signal.SIGSTOP)
+        os.kill(held := int(Path("pid").read_text()), signal.SIGSTOP)
         refusal = line(run(*RUN, "tube.toml", status=2), "another run")
         run("lose_two")
-        job.terminate()
+        # mpirun may wait for a lost host for ever, even after SIGTERM. So we kill what is left, as a scheduler would.
+        with suppress(ProcessLookupError):
+            os.kill(held, signal.SIGKILL)
+        job.kill()
     resumed = line(run(*RUN, "tube.toml", "--resume"), "Resuming")
     return f"{refusal}\n    {resumed} {forces_apart('tube.h5', 'unbroken.h5')}"
 

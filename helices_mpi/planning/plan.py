@@ -51,13 +51,17 @@ class Plan:
     @cached_property
     def mirror(self) -> Mirror | None:
         """A mirror of the working cell that spares a self-consistent loop some of its points."""
-        settings, originals = self.settings, self.zone.originals
-        wanted = settings.kohn_sham and not settings.saved and settings.solver.mirror
-        if not wanted or must_keep_cell(settings) or np.array_equal(originals, np.arange(len(originals))):
+        if not self._wants_mirror or np.array_equal(self.zone.originals, np.arange(len(self.zone.points))):
             return None
         return find_mirror(self.cell.structure, self.moments)
 
     @property
+    def _wants_mirror(self) -> bool:
+        settings = self.settings
+        loop = settings.kohn_sham and not settings.saved
+        return bool(loop and settings.solver.mirror and not must_keep_cell(settings))
+
+    @cached_property
     def solves(self) -> int:
         """The number of points that symmetry leaves to solve."""
         return len(np.unique(self.zone.originals)) if self.mirror else len(self.zone.points)
@@ -65,7 +69,7 @@ class Plan:
     def with_mirrored_samples(self) -> "Plan | None":
         """The plan with the next count of η that a mirror can use, if that has clearly fewer points to solve."""
         settings, zone = self.settings, self.zone
-        if self.mirror or not (settings.kohn_sham and zone.whole) or zone.with_mirror.mirror is None:
+        if self.mirror or not (self._wants_mirror and zone.whole) or zone.with_mirror.mirror is None:
             return None
         count = -(-len(zone.eta) // len(zone.nu)) * len(zone.nu)
         if count > 1.6 * len(zone.eta) or 1.6 * zone.samples > MOST_POINTS:
